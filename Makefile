@@ -19,7 +19,7 @@ lint: install
 	$(BIN)/lint-imports
 
 chaos: install
-	$(BIN)/pytest -m chaos tests/kafka
+	$(BIN)/pytest -m chaos tests
 
 # make bench FILE=fragments.jsonl
 bench: install

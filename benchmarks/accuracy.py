@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
 
-from lanestitch.association import model
+from lanestitch.association.costs import model
 from lanestitch.edges.files import open_recording
-from lanestitch.lab.scoring import score
+from lanestitch.lab.evaluation.scoring import score
 from lanestitch.lab.simulation import Scene, simulate
-from lanestitch.lab.truth import Truth
-from lanestitch.lab.truth_files import read_truth
+from lanestitch.lab.truth.files import read_truth
+from lanestitch.lab.truth.known import Truth
 from lanestitch.stream.pipeline import Pipeline
-from lanestitch.stream.records import Arrival, Fragment, Input, Trajectory
-from lanestitch.stream.settings import Settings
-from lanestitch.stream.stage import SURE
+from lanestitch.stream.records.public import Arrival, Fragment, Input, Trajectory
+from lanestitch.stream.records.settings import Settings
+from lanestitch.stream.stage.stage import SURE
 
 SCENES: Mapping[str, dict[str, Any]] = {
     "free, harsh, ramps": {"traffic": "free", "cut": "harsh", "ramps": True},

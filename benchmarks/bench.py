@@ -13,11 +13,11 @@ import numpy as np
 from confluent_kafka.admin import AdminClient
 
 from lanestitch.edges.files import open_recording, open_writer, read_arrivals
-from lanestitch.edges.kafka.names import Names
+from lanestitch.edges.kafka.clients.names import Names
 from lanestitch.errors import LanestitchError
-from lanestitch.lab.broker import throwaway_kafka
+from lanestitch.lab.broker.throwaway import throwaway_kafka
 from lanestitch.lab.simulation import Scene, sightings
-from lanestitch.stream.records import Fragment, Input, ProgressMark
+from lanestitch.stream.records.public import Fragment, Input, ProgressMark
 
 MILE = 5280.0
 CORRIDOR = Scene(traffic="queue", length=2 * MILE, segments=4, duration=540)

@@ -10,8 +10,8 @@ from benchmarks.bench import CORRIDOR, Bench, records_of, time_of
 from benchmarks.figures import Figure
 from lanestitch.lab.simulation import Scene
 from lanestitch.stream.pipeline import Pipeline
-from lanestitch.stream.records import Arrival, Fragment, Input, ProgressMark, Trajectory
-from lanestitch.stream.settings import Settings
+from lanestitch.stream.records.public import Arrival, Fragment, Input, ProgressMark, Trajectory
+from lanestitch.stream.records.settings import Settings
 
 _SCENES = {
     "free flow": Scene(traffic="free", duration=1200),

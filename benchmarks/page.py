@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.bench import MILE
 from benchmarks.figures import Figure, markdown, rounded
 from benchmarks.workers import JAM
-from lanestitch.stream.settings import Settings
+from lanestitch.stream.records.settings import Settings
 
 PAGE = Path(__file__).parent.parent / "docs" / "figures.md"
 

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.bench import Bench, time_of
-from lanestitch.edges.config import KafkaSettings
-from lanestitch.edges.kafka.progress import Finishes, partition_statuses
-from lanestitch.edges.kafka.publisher import Publisher
-from lanestitch.edges.kafka.reader import reading
-from lanestitch.edges.kafka.replay import Pace
-from lanestitch.stream.records import Finish, Fragment, Input, ProgressMark, Roster
+from lanestitch.edges.config.sections import KafkaSettings
+from lanestitch.edges.kafka.clients.reader import reading
+from lanestitch.edges.kafka.deployment.progress import Finishes, partition_statuses
+from lanestitch.edges.kafka.producing.publisher import Publisher
+from lanestitch.edges.kafka.producing.replay import Pace
+from lanestitch.stream.records.public import Finish, Fragment, Input, ProgressMark, Roster
 from tests.support.workers import PATIENCE, Deployment, WorkerProcess
 
 

@@ -15,15 +15,15 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from benchmarks.bench import Bench, records_of
 from benchmarks.figures import Figure
 from benchmarks.stitching import ROUNDS
-from lanestitch.association.circulation import insert
-from lanestitch.association.graph import NOBODY, NODE, Integers, Records
-from lanestitch.association.window import Window
+from lanestitch.association.solver.circulation import insert
+from lanestitch.association.solver.graph import NOBODY, NODE, Integers, Records
+from lanestitch.association.window.window import Window
 from lanestitch.errors import LanestitchError
-from lanestitch.stream.records import Arrival, Finish, Input, Roster
-from lanestitch.stream.segments import Segments
-from lanestitch.stream.settings import Settings
-from lanestitch.stream.stage import Context
-from lanestitch.stream.status import new_timings
+from lanestitch.stream.records.public import Arrival, Finish, Input, Roster
+from lanestitch.stream.records.settings import Settings
+from lanestitch.stream.segment.partition import Segments
+from lanestitch.stream.stage.stage import Context
+from lanestitch.stream.stage.status import new_timings
 
 
 class Graph(NamedTuple):

@@ -17,8 +17,8 @@ from benchmarks.figures import Figure
 from lanestitch.errors import LanestitchError
 from lanestitch.lab.simulation import Scene
 from lanestitch.stream.pipeline import Pipeline
-from lanestitch.stream.records import Arrival, Input
-from lanestitch.stream.settings import Settings
+from lanestitch.stream.records.public import Arrival, Input
+from lanestitch.stream.records.settings import Settings
 
 ROUNDS = 3
 

@@ -8,9 +8,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from lanestitch.edges.config import KafkaSettings
+from lanestitch.edges.config.sections import KafkaSettings
 from lanestitch.edges.files import open_recording
-from lanestitch.stream.records import BadRecord, Input
+from lanestitch.stream.records.public import BadRecord, Input
 from tests.support.workers import Deployment, WorkerProcess
 
 _TICK = 0.1

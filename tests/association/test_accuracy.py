@@ -6,12 +6,12 @@ from itertools import pairwise
 import pytest
 
 from benchmarks.accuracy import links_kept, measure, read_records, stitched
-from lanestitch.association import snapshot
-from lanestitch.association.window import Window
-from lanestitch.lab.truth_files import read_truth
-from lanestitch.stream.records import Fragment
-from lanestitch.stream.settings import Settings
-from tests.association.oracle import batch_optimum, circulation_cost
+from lanestitch.association.window import snapshot
+from lanestitch.association.window.window import Window
+from lanestitch.lab.truth.files import read_truth
+from lanestitch.stream.records.public import Fragment
+from lanestitch.stream.records.settings import Settings
+from tests.association.solver.oracle import batch_optimum, circulation_cost
 from tests.stream.traffic import accounted, simulated, stitch, trajectories
 
 ROAD = {"length": 2000, "duration": 200, "lanes": 3}
@@ -105,7 +105,7 @@ def test_online_costs_what_a_batch_solve_of_the_same_links_does(shared, name, mo
                 choices.update({(self, head): (self, tail) for tail, head in pairwise([first, *run.nodes])})
             return runs
 
-    monkeypatch.setattr("lanestitch.stream.stage.Window", Watched)
+    monkeypatch.setattr("lanestitch.stream.stage.stage.Window", Watched)
     stitched(records := records_of(shared, name))
     numbers = {node: number for number, node in enumerate(node for node in ends if node in choices)}
     ends = {number: ends[node] for node, number in numbers.items()}

@@ -3,9 +3,9 @@ import shlex
 from dataclasses import fields
 from pathlib import Path
 
-from lanestitch.lab.evaluation import PositionError
-from lanestitch.lab.plausibility import Plausibility
-from lanestitch.lab.scoring import Score
+from lanestitch.lab.evaluation.evaluation import PositionError
+from lanestitch.lab.evaluation.plausibility import Plausibility
+from lanestitch.lab.evaluation.scoring import Score
 
 PAGE = (Path(__file__).parents[2] / "docs/tools.md").read_text("utf-8")
 

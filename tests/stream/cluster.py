@@ -1,10 +1,10 @@
 """Both stages' tasks over topics that are lists, so that a test decides what runs, commits and crashes when."""
 
-from lanestitch.stream.corridor_task import CorridorTask
-from lanestitch.stream.handoff import encode_handoff
-from lanestitch.stream.records import Arrival, Finish, Reject, Roster
-from lanestitch.stream.segment_task import SegmentTask
-from lanestitch.stream.settings import Settings
+from lanestitch.stream.corridor.task import CorridorTask
+from lanestitch.stream.records.public import Arrival, Finish, Reject, Roster
+from lanestitch.stream.records.settings import Settings
+from lanestitch.stream.segment.task import SegmentTask
+from lanestitch.stream.wire.handoff import encode_handoff
 
 LONG_AFTER = 4e9
 

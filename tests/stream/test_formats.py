@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from lanestitch.errors import CheckpointError
-from lanestitch.stream.avro import schema
-from lanestitch.stream.handoff import decode_handoff, encode_handoff, open_envelope
-from lanestitch.stream.ledger import KINDS
+from lanestitch.stream.checkpoint.entries import KINDS
+from lanestitch.stream.wire.avro import schema
+from lanestitch.stream.wire.handoff import decode_handoff, encode_handoff, open_envelope
 from tests.stream.cluster import Cluster
 from tests.stream.traffic import END, chains, two_segments
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from lanestitch import Fragment, ProgressMark, Reason, Settings, Stitcher
-from lanestitch.stream.records import Roster
-from lanestitch.stream.wire import decode_input
+from lanestitch.stream.records.public import Roster
+from lanestitch.stream.wire.encoding import decode_input
 from tests.stream.traffic import START, accounted, chains, drive, exactly, rejects, simulated, stitch, trajectories
 
 

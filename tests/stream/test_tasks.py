@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from lanestitch.errors import CheckpointError
-from lanestitch.stream import corridor_task
-from lanestitch.stream.handoff import Report
-from lanestitch.stream.records import Finish, ProgressMark
-from lanestitch.stream.settings import Settings
+from lanestitch.stream.corridor import task as corridor_task
+from lanestitch.stream.records.public import Finish, ProgressMark
+from lanestitch.stream.records.settings import Settings
+from lanestitch.stream.wire.handoff import Report
 from tests.stream.cluster import Cluster
 from tests.stream.traffic import (
     END,

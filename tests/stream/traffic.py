@@ -6,9 +6,9 @@ import numpy as np
 
 from lanestitch.lab.simulation import Scene, simulate
 from lanestitch.stream.pipeline import Pipeline
-from lanestitch.stream.records import Arrival, Finish, Fragment, Reject, Roster, Trajectory
-from lanestitch.stream.settings import Settings
-from lanestitch.stream.wire import encode
+from lanestitch.stream.records.public import Arrival, Finish, Fragment, Reject, Roster, Trajectory
+from lanestitch.stream.records.settings import Settings
+from lanestitch.stream.wire.encoding import encode
 
 START = 1_700_000_000.0
 TWO = Roster("default", {1: ("a", "b")})

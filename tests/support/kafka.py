@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from lanestitch.lab.broker import NoBroker, local_kafka, throwaway_kafka
+from lanestitch.lab.broker.throwaway import NoBroker, local_kafka, throwaway_kafka
 
 
 def unavailable(reason):

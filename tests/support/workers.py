@@ -14,14 +14,14 @@ from pathlib import Path
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 from prometheus_client.parser import text_string_to_metric_families
 
-from lanestitch.edges.config import load_config
-from lanestitch.edges.kafka.cluster import Cluster
-from lanestitch.edges.kafka.export import Selection, read_results
-from lanestitch.edges.kafka.progress import Finishes, committed_progress
-from lanestitch.edges.kafka.publisher import Publisher
-from lanestitch.edges.kafka.reader import reading
-from lanestitch.edges.kafka.topics import create_topics
-from lanestitch.stream.records import Trajectory
+from lanestitch.edges.config.sections import load_config
+from lanestitch.edges.kafka.clients.cluster import Cluster
+from lanestitch.edges.kafka.clients.reader import reading
+from lanestitch.edges.kafka.consuming.export import Selection, read_results
+from lanestitch.edges.kafka.deployment.progress import Finishes, committed_progress
+from lanestitch.edges.kafka.deployment.topics import create_topics
+from lanestitch.edges.kafka.producing.publisher import Publisher
+from lanestitch.stream.records.public import Trajectory
 
 PATIENCE = 150.0
 """Long enough for a first worker to compile its kernels on a loaded machine."""

@@ -7,10 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lanestitch.edges.kafka.producer import Producer
+    from lanestitch.edges.kafka.producing.producer import Producer
     from lanestitch.errors import LanestitchError
-    from lanestitch.stream.records import Fragment, Link, ProgressMark, Reason, Reject, Trajectory
-    from lanestitch.stream.settings import Settings
+    from lanestitch.stream.records.public import Fragment, Link, ProgressMark, Reason, Reject, Trajectory
+    from lanestitch.stream.records.settings import Settings
     from lanestitch.stream.stitcher import Stitcher
 
 __all__ = [
@@ -28,8 +28,8 @@ __all__ = [
 
 _HOMES = {
     "LanestitchError": "errors",
-    "Producer": "edges.kafka.producer",
-    "Settings": "stream.settings",
+    "Producer": "edges.kafka.producing.producer",
+    "Settings": "stream.records.settings",
     "Stitcher": "stream.stitcher",
 }
 
@@ -38,4 +38,4 @@ if not TYPE_CHECKING:
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module 'lanestitch' has no attribute {name!r}")
-        return getattr(import_module(f"lanestitch.{_HOMES.get(name, 'stream.records')}"), name)
+        return getattr(import_module(f"lanestitch.{_HOMES.get(name, 'stream.records.public')}"), name)

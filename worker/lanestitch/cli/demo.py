@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from lanestitch.cli import stitch
 
 if TYPE_CHECKING:
-    from lanestitch.edges.config import Config
-    from lanestitch.lab.demo import Demo
+    from lanestitch.edges.config.sections import Config
+    from lanestitch.lab.demo.scene import Demo
 
 HELP = "simulate a jam, stitch it with real workers on a throwaway Kafka, then score and draw the result"
 EXAMPLES = """
@@ -30,9 +30,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, config: "Config") -> int:
-    from lanestitch.lab.demo import Demo
+    from lanestitch.lab.demo.scene import Demo
+    from lanestitch.lab.evaluation.report import score_table
     from lanestitch.lab.pictures import HOW_TO_INSTALL, can_draw
-    from lanestitch.lab.report import score_table
 
     demo = Demo(args.output, config.stitching)
     _say("Simulating stop-and-go traffic, and the cameras that watch it")
@@ -57,8 +57,8 @@ def run(args: argparse.Namespace, config: "Config") -> int:
 
 def _on_kafka(demo: "Demo") -> bool:
     """False where there is no broker to be had."""
-    from lanestitch.lab.broker import NoBroker, throwaway_kafka
-    from lanestitch.lab.demo_workers import WORKERS, start, through_workers, wait
+    from lanestitch.lab.broker.throwaway import NoBroker, throwaway_kafka
+    from lanestitch.lab.demo.workers import WORKERS, start, through_workers, wait
 
     with contextlib.ExitStack() as stack:
         # Once for all the workers, and while the broker starts.

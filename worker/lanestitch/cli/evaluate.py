@@ -8,7 +8,7 @@ from lanestitch.cli.inputs import add_input_options, input_options
 from lanestitch.errors import SettingsError
 
 if TYPE_CHECKING:
-    from lanestitch.edges.config import Config
+    from lanestitch.edges.config.sections import Config
 
 HELP = "judge trajectories against the truth, or by their plausibility alone"
 EXAMPLES = """
@@ -34,10 +34,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, config: "Config") -> int:
     from lanestitch.edges.files import InputOptions, read_arrivals, read_trajectories
-    from lanestitch.lab.evaluation import evaluate
-    from lanestitch.lab.report import as_json, table
-    from lanestitch.lab.truth_files import read_motion, read_truth
-    from lanestitch.stream.records import Fragment
+    from lanestitch.lab.evaluation.evaluation import evaluate
+    from lanestitch.lab.evaluation.report import as_json, table
+    from lanestitch.lab.truth.files import read_motion, read_truth
+    from lanestitch.stream.records.public import Fragment
 
     if args.vehicles and not args.truth:
         raise SettingsError("--vehicles needs --truth, which says whose each fragment is")

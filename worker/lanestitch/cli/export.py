@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from lanestitch.errors import SettingsError
 
 if TYPE_CHECKING:
-    from lanestitch.edges.config import Config
+    from lanestitch.edges.config.sections import Config
 
 HELP = "read committed trajectories from Kafka into a file"
 EXAMPLES = """
@@ -43,10 +43,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, config: "Config") -> int:
     from lanestitch.edges.files import check_outputs
-    from lanestitch.edges.files.progress import progress_bar
-    from lanestitch.edges.files.tally import open_tally
-    from lanestitch.edges.kafka.export import Selection, read_results
-    from lanestitch.stream.records import Reject, Trajectory
+    from lanestitch.edges.files.streams.progress import progress_bar
+    from lanestitch.edges.files.writing.tally import open_tally
+    from lanestitch.edges.kafka.consuming.export import Selection, read_results
+    from lanestitch.stream.records.public import Reject, Trajectory
 
     if args.start >= args.end:
         raise SettingsError("--from must be before --to")

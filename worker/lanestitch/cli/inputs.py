@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lanestitch.edges.config import Config
+    from lanestitch.edges.config.sections import Config
     from lanestitch.edges.files import InputOptions
 
 _DECIMAL_MARKS = {"point": ".", "comma": ","}

@@ -19,7 +19,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from lanestitch.cli.options import add_kafka_options, add_settings_options, overrides
-from lanestitch.edges.config_names import did_you_mean
+from lanestitch.edges.config.suggestions import did_you_mean
 from lanestitch.errors import LanestitchError, SettingsError, unmasked
 
 COMMANDS = (
@@ -104,8 +104,9 @@ def _parse_and_run(arguments: list[str]) -> int:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from lanestitch.edges.config import load_config
-    from lanestitch.edges.logs import configure_logs, one_line
+    from lanestitch.edges.config.sections import load_config
+    from lanestitch.edges.telemetry.logs import configure_logs
+    from lanestitch.edges.text import one_line
 
     config = None
     try:

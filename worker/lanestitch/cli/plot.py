@@ -10,8 +10,8 @@ from lanestitch.cli.inputs import add_input_options, input_options
 from lanestitch.errors import LanestitchError, SettingsError
 
 if TYPE_CHECKING:
-    from lanestitch.edges.config import Config
-    from lanestitch.lab.pictures.samples import Extent
+    from lanestitch.edges.config.sections import Config
+    from lanestitch.lab.pictures.points import Extent
 
 HELP = "draw fragments and trajectories in time and space, lane by lane"
 EXAMPLES = """
@@ -75,9 +75,9 @@ def _chart_run(args: argparse.Namespace, config: "Config") -> None:
 
 
 def _draw_diagram(args: argparse.Namespace, config: "Config") -> None:
-    from lanestitch.edges.files.formats import label
+    from lanestitch.edges.files.streams.formats import label
     from lanestitch.lab.pictures import time_space
-    from lanestitch.lab.pictures.samples import NOTHING, Extent, View, gather
+    from lanestitch.lab.pictures.points import NOTHING, Extent, View, gather
     from lanestitch.lab.pictures.sources import Source
 
     if len(args.inputs) > _MOST_FILES:

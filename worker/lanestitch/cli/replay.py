@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from lanestitch.cli.inputs import add_input_options, input_options
 
 if TYPE_CHECKING:
-    from lanestitch.edges.config import Config
+    from lanestitch.edges.config.sections import Config
 
 HELP = "publish a file of fragments to Kafka"
 EXAMPLES = """
@@ -28,9 +28,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, config: "Config") -> int:
     from lanestitch.edges.files import open_recording
-    from lanestitch.edges.files.progress import progress_bar
-    from lanestitch.edges.kafka.publisher import Publisher
-    from lanestitch.edges.kafka.replay import replay
+    from lanestitch.edges.files.streams.progress import progress_bar
+    from lanestitch.edges.kafka.producing.publisher import Publisher
+    from lanestitch.edges.kafka.producing.replay import replay
 
     options = input_options(args, config)
     publisher = Publisher(config)  # Before the file is sorted, which may take long.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from lanestitch.cli.options import overrides
 
 if TYPE_CHECKING:
-    from lanestitch.edges.config import Config
+    from lanestitch.edges.config.sections import Config
 
 HELP = "check the settings and print those in force, as TOML, with secrets hidden"
 EXAMPLES = """
@@ -22,9 +22,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, config: "Config") -> int:
-    from lanestitch.edges.config import DECLARED
-    from lanestitch.edges.config_sources import gather
-    from lanestitch.edges.config_toml import as_toml
+    from lanestitch.edges.config.printing import as_toml
+    from lanestitch.edges.config.sections import DECLARED
+    from lanestitch.edges.config.sources import gather
 
     given = gather(DECLARED, args.config, overrides(args), os.environ)
     print(as_toml(config, {key: entry.origin for key, entry in given.items()}))

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 from lanestitch.errors import SettingsError
 
 if TYPE_CHECKING:
-    from lanestitch.edges.config import Config
+    from lanestitch.edges.config.sections import Config
     from lanestitch.lab.simulation import Scene
-    from lanestitch.stream.records import Fragment
+    from lanestitch.stream.records.public import Fragment
 
 HELP = "simulate traffic, and cut it into the fragments that cameras would report"
 EXAMPLES = """
@@ -62,7 +62,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, config: "Config") -> int:
     from lanestitch.edges.files import check_outputs, open_writer
-    from lanestitch.edges.files.progress import progress_bar
+    from lanestitch.edges.files.streams.progress import progress_bar
     from lanestitch.lab.simulation.files import fragments_of
 
     scene = _scene(args, config)
@@ -87,7 +87,7 @@ def run(args: argparse.Namespace, config: "Config") -> int:
 
 
 def _publish(scene: "Scene", fragments: Iterable["Fragment"], config: "Config") -> None:
-    from lanestitch.edges.kafka.producer import Producer
+    from lanestitch.edges.kafka.producing.producer import Producer
     from lanestitch.lab.simulation.live import publish
 
     with Producer(config=config) as producer:

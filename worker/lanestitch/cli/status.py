@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lanestitch.edges.config import Config
+    from lanestitch.edges.config.sections import Config
 
 HELP = "show each partition's owner, lag, watermark and open fragments"
 EXAMPLES = """
@@ -21,9 +21,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, config: "Config") -> int:
-    from lanestitch.edges.kafka.cluster import connected
-    from lanestitch.edges.kafka.progress import partition_statuses
-    from lanestitch.edges.logs import one_line
+    from lanestitch.edges.kafka.clients.cluster import connected
+    from lanestitch.edges.kafka.deployment.progress import partition_statuses
+    from lanestitch.edges.text import one_line
 
     with connected(config.kafka) as cluster:
         statuses = partition_statuses(cluster)

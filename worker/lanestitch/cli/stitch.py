@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from lanestitch.cli.inputs import add_input_options, input_options
 
 if TYPE_CHECKING:
-    from lanestitch.edges.config import Config
+    from lanestitch.edges.config.sections import Config
 
 HELP = "stitch a file of fragments into trajectories, with no broker"
 EXAMPLES = """
@@ -50,10 +50,10 @@ def _with_few_collections() -> Iterator[None]:
 def run(args: argparse.Namespace, config: "Config") -> int:
     began = time.perf_counter()
     from lanestitch.edges.files import check_outputs, open_recording
-    from lanestitch.edges.files.progress import progress_bar
-    from lanestitch.edges.files.tally import open_tally
+    from lanestitch.edges.files.streams.progress import progress_bar
+    from lanestitch.edges.files.writing.tally import open_tally
     from lanestitch.stream.pipeline import Pipeline
-    from lanestitch.stream.records import Arrival, BadRecord, Fragment
+    from lanestitch.stream.records.public import Arrival, BadRecord, Fragment
 
     check_outputs([args.output, args.rejects], [args.input, args.config])
     options = input_options(args, config)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from lanestitch.errors import LanestitchError
 
 if TYPE_CHECKING:
-    from lanestitch.edges.config import Config
+    from lanestitch.edges.config.sections import Config
 
 HELP = "create the Kafka topics; safe to repeat"
 EXAMPLES = """
@@ -24,8 +24,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, config: "Config") -> int:
-    from lanestitch.edges.kafka.cluster import connected
-    from lanestitch.edges.kafka.topics import create_topics, how_to_grow
+    from lanestitch.edges.kafka.clients.cluster import connected
+    from lanestitch.edges.kafka.deployment.topics import create_topics, how_to_grow
 
     with connected(config.kafka) as cluster:
         topics = create_topics(cluster)

@@ -6,7 +6,7 @@ import threading
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lanestitch.edges.config import Config
+    from lanestitch.edges.config.sections import Config
 
 HELP = "stitch the fragments on Kafka; start more workers to share the load"
 EXAMPLES = """
@@ -26,8 +26,8 @@ def run(args: argparse.Namespace, config: "Config") -> int:
     stop = threading.Event()
     earlier = {number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGTERM, signal.SIGINT)}
     try:
-        from lanestitch.edges.allocator import share_arenas
-        from lanestitch.edges.kafka.worker import run_worker
+        from lanestitch.edges.kafka.worker.allocator import share_arenas
+        from lanestitch.edges.kafka.worker.loop import run_worker
 
         share_arenas()
         run_worker(config, stop)

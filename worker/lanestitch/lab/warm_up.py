@@ -4,9 +4,9 @@ import time
 
 from lanestitch.lab.simulation import Scene, simulate
 from lanestitch.stream.pipeline import Pipeline
-from lanestitch.stream.records import Arrival
-from lanestitch.stream.segment_task import SegmentTask
-from lanestitch.stream.settings import Settings
+from lanestitch.stream.records.public import Arrival
+from lanestitch.stream.records.settings import Settings
+from lanestitch.stream.segment.task import SegmentTask
 
 _SCENE = Scene(traffic="stop-and-go", cut="harsh", segments=2)
 

@@ -4,14 +4,14 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 
-from lanestitch.stream.assembly import Result
-from lanestitch.stream.handoff import Handoff
-from lanestitch.stream.records import Arrival, Finish, Reject, Trajectory
-from lanestitch.stream.roads import Roads
-from lanestitch.stream.segments import Segments
-from lanestitch.stream.settings import Settings
-from lanestitch.stream.stage import Context, LinkCost
-from lanestitch.stream.status import Status, new_timings
+from lanestitch.stream.corridor.assembly import Result
+from lanestitch.stream.corridor.partition import Roads
+from lanestitch.stream.records.public import Arrival, Finish, Reject, Trajectory
+from lanestitch.stream.records.settings import Settings
+from lanestitch.stream.segment.partition import Segments
+from lanestitch.stream.stage.stage import Context, LinkCost
+from lanestitch.stream.stage.status import Status, new_timings
+from lanestitch.stream.wire.handoff import Handoff
 
 _NUDGE_EVERY = 60.0
 

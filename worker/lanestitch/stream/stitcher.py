@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable
 
 from lanestitch.stream.pipeline import Pipeline
-from lanestitch.stream.records import Arrival, Fragment, ProgressMark, Reject, Trajectory
-from lanestitch.stream.settings import Settings
-from lanestitch.stream.stage import LinkCost
+from lanestitch.stream.records.public import Arrival, Fragment, ProgressMark, Reject, Trajectory
+from lanestitch.stream.records.settings import Settings
+from lanestitch.stream.stage.stage import LinkCost
 
 
 class Stitcher:

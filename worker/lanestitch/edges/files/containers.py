@@ -9,16 +9,16 @@ import zlib
 from collections.abc import Callable, Generator, Iterator
 from typing import Any, BinaryIO
 
-from lanestitch.edges.files.documents import check_version
-from lanestitch.edges.files.formats import Kind
-from lanestitch.edges.files.json_text import Found
-from lanestitch.edges.files.layouts import Record, lossless_json
-from lanestitch.edges.files.source import AVRO_MAGIC, CHUNK, LONGEST_RECORD
+from lanestitch.edges.files.documents.conversion import check_version
+from lanestitch.edges.files.documents.layouts import Record, lossless_json
+from lanestitch.edges.files.streams.formats import Kind
+from lanestitch.edges.files.streams.json_text import Found
+from lanestitch.edges.files.streams.source import AVRO_MAGIC, CHUNK, LONGEST_RECORD
 from lanestitch.errors import LanestitchError
-from lanestitch.stream import wire
-from lanestitch.stream.avro import HEADER_BYTES, canonical, header_of, schema, write_long
-from lanestitch.stream.avro_reader import Read, bounded_reader, read_long
-from lanestitch.stream.records import BadRecord, Reason
+from lanestitch.stream.records.public import BadRecord, Reason
+from lanestitch.stream.wire import encoding as wire
+from lanestitch.stream.wire.avro import HEADER_BYTES, canonical, header_of, schema, write_long
+from lanestitch.stream.wire.avro_reader import Read, bounded_reader, read_long
 
 _SCHEMAS: dict[Kind, str] = {"fragments": "fragment", "trajectories": "trajectory", "rejects": "reject"}
 _SYNC_BYTES = 16

@@ -8,8 +8,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from lanestitch.edges.files.atomic import atomic_file
-from lanestitch.edges.logs import one_line
+from lanestitch.edges.files.writing.atomic import atomic_file
+from lanestitch.edges.text import one_line
 
 PALETTE = ("#2b7bba", "#f28522", "#2ca25f", "#e0393e", "#9467bd", "#12b0c4", "#e668b5", "#b5a21b", "#a6603c")
 

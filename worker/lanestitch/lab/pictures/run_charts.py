@@ -12,8 +12,8 @@ from lanestitch.errors import LanestitchError
 from lanestitch.lab.pictures.canvas import PALETTE, canvas
 from lanestitch.lab.warm_up import warm_up
 from lanestitch.stream.pipeline import Pipeline
-from lanestitch.stream.records import Arrival, Fragment
-from lanestitch.stream.settings import Settings
+from lanestitch.stream.records.public import Arrival, Fragment
+from lanestitch.stream.records.settings import Settings
 
 _STEPS = {
     "admit": "check and reorder",

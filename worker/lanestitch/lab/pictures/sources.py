@@ -4,9 +4,9 @@ import logging
 from collections.abc import Iterator
 
 from lanestitch.edges.files import InputOptions, kind_of, read_arrivals, read_trajectories
-from lanestitch.edges.files.options import NO_OPTIONS
+from lanestitch.edges.files.documents.options import NO_OPTIONS
 from lanestitch.errors import LanestitchError
-from lanestitch.stream.records import BadRecord, Fragment, Trajectory
+from lanestitch.stream.records.public import BadRecord, Fragment, Trajectory
 
 _log = logging.getLogger(__name__)
 

@@ -11,12 +11,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from numpy.typing import NDArray
 
-from lanestitch.edges.files.formats import Kind
+from lanestitch.edges.files.streams.formats import Kind
 from lanestitch.errors import LanestitchError
 from lanestitch.lab.pictures.canvas import PALETTE, canvas, short
-from lanestitch.lab.pictures.samples import SAMPLE, Road, Samples, lane_centres, thinned
-from lanestitch.stream.records import DEFAULT_NAME
-from lanestitch.stream.settings import FEET_PER_UNIT
+from lanestitch.lab.pictures.points import SAMPLE, Road, Samples, lane_centres, thinned
+from lanestitch.stream.records.public import DEFAULT_NAME
+from lanestitch.stream.records.settings import FEET_PER_UNIT
 
 _SPEED_COLOURS = LinearSegmentedColormap.from_list("speed", ["#b3132b", "#f06a2b", "#eec21f", "#45ac54", "#1c72b8"], 24)
 _NOTE: dict[str, Any] = {"fontsize": 8, "color": "#555555", "verticalalignment": "bottom"}

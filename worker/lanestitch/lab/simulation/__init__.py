@@ -9,8 +9,8 @@ import numpy as np
 from lanestitch.lab.simulation.cameras import Sighting
 from lanestitch.lab.simulation.recorder import Recorder
 from lanestitch.lab.simulation.scene import CUTS, TRAFFIC, Scene
-from lanestitch.lab.truth import Label, Motion, Truth
-from lanestitch.stream.records import Fragment, Roster
+from lanestitch.lab.truth.known import Label, Motion, Truth
+from lanestitch.stream.records.public import Fragment, Roster
 
 __all__ = ["CUTS", "TRAFFIC", "Scene", "Sighting", "Simulation", "label", "roster", "sightings", "simulate"]
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from lanestitch.lab.simulation.scene import CUTS, Scene
 from lanestitch.lab.simulation.traffic import KINDS, LANE_WIDTH, Floats, Vehicle
-from lanestitch.stream.records import Fragment
-from lanestitch.stream.settings import FEET_PER_UNIT
+from lanestitch.stream.records.public import Fragment
+from lanestitch.stream.records.settings import FEET_PER_UNIT
 
 _MEAN_VIEW = 340.0
 _VIEWS_A_BLIND_STRETCH = 6

@@ -3,10 +3,10 @@
 import contextlib
 from collections.abc import Iterator
 
-from lanestitch.edges.files.formats import StrPath
+from lanestitch.edges.files.streams.formats import StrPath
 from lanestitch.lab.simulation import Scene, label, sightings
-from lanestitch.lab.truth_files import motion_writer, truth_writer
-from lanestitch.stream.records import Fragment
+from lanestitch.lab.truth.files import motion_writer, truth_writer
+from lanestitch.stream.records.public import Fragment
 
 
 @contextlib.contextmanager

@@ -7,11 +7,11 @@ from itertools import tee
 
 import numpy as np
 
-from lanestitch.edges.files.marks import Marker, Span
-from lanestitch.edges.kafka.producer import Producer
+from lanestitch.edges.files.reading.marks import Marker, Span
+from lanestitch.edges.kafka.producing.producer import Producer
 from lanestitch.lab.simulation.recorder import REMEMBERED
 from lanestitch.lab.simulation.scene import Scene
-from lanestitch.stream.records import Fragment, ProgressMark
+from lanestitch.stream.records.public import Fragment, ProgressMark
 
 
 def publish(scene: Scene, fragments: Iterable[Fragment], producer: Producer) -> None:

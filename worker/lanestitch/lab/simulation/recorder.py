@@ -10,8 +10,8 @@ import numpy as np
 from lanestitch.lab.simulation.cameras import Cameras, Sighting
 from lanestitch.lab.simulation.scene import Scene
 from lanestitch.lab.simulation.traffic import STEP, STEPS_A_SECOND, Floats, Traffic
-from lanestitch.lab.truth import Motion
-from lanestitch.stream.settings import FEET_PER_UNIT
+from lanestitch.lab.truth.known import Motion
+from lanestitch.stream.records.settings import FEET_PER_UNIT
 
 LONGEST_TRACK = 100
 """Seconds after which a camera reports a vehicle that is still in view, and begins a new fragment."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from lanestitch.errors import SettingsError
-from lanestitch.stream.records import DEFAULT_NAME, DIRECTIONS
-from lanestitch.stream.settings import FEET_PER_UNIT
+from lanestitch.stream.records.public import DEFAULT_NAME, DIRECTIONS
+from lanestitch.stream.records.settings import FEET_PER_UNIT
 
 TRAFFIC = ("free", "queue", "stop-and-go")
 SHORTEST_SEGMENT = 300.0

@@ -1,0 +1,81 @@
+"""Each case must end with the results that `stitch` gives. `Storm` checks that as its block ends."""
+
+import random
+from collections import Counter
+
+import pytest
+
+from tests.edges.kafka.worker.faults import INPUT_FAULTS, WORKER_FAULTS, Storm
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        ("kill", "kill_before_offsets", "kill_in_restore", "kill_before_commit", "kill_after_commit"),
+        ("freeze_in_transaction", "freeze"),
+        ("scale_out", "scale_in", *INPUT_FAULTS),
+    ],
+    ids=["killed", "frozen", "scaled-with-untidy-input"],
+)
+def test_workers_survive(deploy, faults):
+    with Storm(deploy(), seed=len(faults)) as storm:
+        for fault in faults:
+            storm.inject(fault)
+
+
+def test_the_broker_restarts(private_kafka, deploy_on):
+    cluster = private_kafka()
+    with Storm(deploy_on(cluster), seed=6, cluster=cluster) as storm:
+        storm.inject("restart_broker")
+
+
+def test_the_leader_of_three_nodes_is_killed(private_kafka, deploy_on):
+    cluster = private_kafka(nodes=3)
+    deployment = deploy_on(cluster)
+    assert {topic.replicas for topic in deployment.cluster.require(*deployment.names.topics).values()} == {3}
+    with Storm(deployment, seed=7, cluster=cluster) as storm:
+        storm.inject("kill_leader")
+
+
+@pytest.fixture(scope="module")
+def tally(request):
+    """The faults of the storms that ended well."""
+    injected = Counter()
+    yield injected
+    kinds = ", ".join(f"{count} {fault}" for fault, count in sorted(injected.items()))
+    with request.config.pluginmanager.getplugin("capturemanager").global_and_fixture_disabled():
+        print(f"\n{injected.total()} faults injected with nothing lost, repeated or changed: {kinds}")
+
+
+def _mixed(seed, faults):
+    return random.Random(seed).sample(faults, len(faults))
+
+
+@pytest.mark.chaos
+@pytest.mark.timeout(1800)
+@pytest.mark.parametrize(
+    ("seed", "settings", "scene"),
+    [
+        (11, {}, {}),
+        (12, {"kafka.max_message_bytes": 2000, "kafka.partitions": 4}, {"traffic": "stop-and-go", "demand": None}),
+        (13, {"kafka.commit_interval": 0}, {"cut": "harsh", "ramps": True}),
+        (14, {"kafka.commit_interval": 0.5, "kafka.partitions": 5}, {"traffic": "queue", "parked": True}),
+    ],
+)
+def test_a_long_storm_of_worker_faults(deploy, tally, seed, settings, scene):
+    alone, together = _mixed(seed, WORKER_FAULTS + INPUT_FAULTS), _mixed(-seed - 1, WORKER_FAULTS + INPUT_FAULTS)
+    with Storm(deploy(settings), seed, **scene) as storm:
+        for fault in (*alone, "scale_out", *together, "scale_in"):
+            storm.inject(fault)
+    tally += storm.injected
+
+
+@pytest.mark.chaos
+@pytest.mark.timeout(1800)
+@pytest.mark.parametrize(("nodes", "broker_fault"), [(1, "restart_broker"), (3, "kill_leader")])
+def test_a_long_storm_of_broker_faults(private_kafka, deploy_on, tally, nodes, broker_fault):
+    cluster = private_kafka(nodes=nodes)
+    with Storm(deploy_on(cluster), seed=20 + nodes, cluster=cluster) as storm:
+        for fault in _mixed(nodes, WORKER_FAULTS + (broker_fault,) * 5):
+            storm.inject(fault)
+    tally += storm.injected

@@ -1,0 +1,81 @@
+"""The constants of the cost model. Units are feet, seconds and nats; one set serves every road."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lanestitch.association.solver.graph import Records
+
+NAT = 1000
+"""Integer cost units in one nat."""
+
+
+class Model(NamedTuple):
+    # Chain ends and false positives.
+    enter: float = 21.0  # To start a chain.
+    exit: float = 5.0  # To end one.
+    enter_relief: float = 5.0  # Taken off where vehicles usually enter.
+    exit_relief: float = 2.5  # And where they usually leave.
+    include: float = 19.0  # The reward for holding a fragment that is as short as a ghost.
+    ghost_duration: float = 1.3  # How short that is.
+    include_growth: float = 5.0  # Added for each further second.
+    plausibility: float = 2.0  # Weight of a stub's likeness, in lane and speed, to the traffic.
+    chance_likeness: float = 0.05  # How like one passing vehicle a ghost is.
+    lane_spread: float = 2.5  # Of y among the vehicles of a lane.
+    implausible: float = 2.0  # The most that unlikeness counts for.
+    swerving: float = 1.6  # Weight of a stub's sideways speed as a sign of a ghost.
+    # A vehicle's own motion.
+    agility: float = 12.0  # The variance that speed gains in a second.
+    persistence: float = 2.0  # How long an acceleration lasts.
+    gap_cost: float = 1.4  # Of any gap.
+    gap_scale: float = 2.0  # Gaps longer than this grow rare,
+    gap_decay: float = 2.4  # with this power of their length.
+    reversing: float = 1.6  # Weight of a head that lies behind its tail.
+    freedom: float = 5.0  # Degrees of freedom of an error in motion.
+    # The traffic around it.
+    field_trust: float = 0.984  # The chance that a hidden vehicle moves with its lane, where that was seen.
+    wave_speed: float = 19.5  # Of a change of speed, upstream.
+    field_error: float = 0.0375  # The spread of a carried vehicle's place, as a share of the distance.
+    field_slip: float = 0.2  # The variance that it gains in a second.
+    field_memory: float = 2.0  # How long a driver keeps a lead over the traffic.
+    field_dissent: float = 1.0  # Weight of the witnesses' disagreement.
+    field_unseen: float = 1.5  # The spread gained in a second that nobody saw.
+    field_freedom: float = 10.0  # Degrees of freedom of that error.
+    field_speed_share: float = 0.12  # The spread of speed about the traffic's, as a share of it,
+    field_speed_error: float = 4.0  # and at a standstill.
+    field_onset: float = 2.0  # The gap at which the traffic has half its say.
+    witness_range: float = 60.0  # The distance at which a witness counts half.
+    # Across the road.
+    wander: float = 1.2  # The spread of y within a lane.
+    lane_change_rate: float = 0.015  # Changes a second.
+    lane_change_cap: float = 0.156  # The most that their chance can be.
+    lane_change_width: float = 5.25  # The spread of a change.
+    drift_weight: float = 2.5  # How much sideways speed raises the chance.
+    # Size and class.
+    size_weight: float = 0.8  # Below 1, as length and width err together.
+    size_memory: float = 8.0  # How many fragments of a chain give its size.
+    size_freedom: float = 5.0  # Degrees of freedom of a size's error.
+    class_mismatch: float = 3.2  # For two different classes.
+    # Duplicates.
+    merge: float = 12.0  # The dearest match at which a contained fragment merges.
+    merge_margin: float = 3.0  # How much likelier a stub must be as a duplicate than as a ghost.
+    merge_lead: float = 1.0  # How much dearer a match may be than the link that the fragment would have instead.
+    overlap_cost: float = 1.0  # Of any overlap.
+    crowding: float = 5.12  # Weight of an offset that leaves room for a second vehicle.
+    half_spacing: float = 10.0  # Where that room begins in a queue,
+    half_headway: float = 0.3  # and how much further off for each ft/s faster.
+    # Learning.
+    learning_rate: float = 0.002  # The least step of the site's noise; 0 learns nothing.
+    seam_doubt: float = 1.0  # How many lessons of no offset each pair of cameras starts with.
+    # Pruning and settling.
+    certain: float = 10.0  # A link this cheap ends the search across longer gaps.
+    likely: float = 16.0  # One this cheap ends the search far upstream.
+    spread: float = 16.0  # A link this much dearer than a head's best is dropped.
+    reach: float = 16.0  # A rerouting this dear is taken never to happen.
+    temperature: float = 1.0  # Divides a link's margin, for its confidence.
+
+    def as_records(self) -> Records:
+        return np.array([tuple(self)], np.dtype([(name, "f8") for name in self._fields]))
+
+
+MODEL = Model()

@@ -1,0 +1,1 @@
+"""One vehicle's motion, rebuilt from the samples of its fragments."""

@@ -1,0 +1,100 @@
+"""Rebuilds one vehicle's motion from its fragments.
+
+The fragments come concatenated in order of start, each with rising times, and `sizes` has their sample counts.
+Positions are in feet, with x rising along the direction of travel. They go out in a `unit` of so many feet.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lanestitch.association.jit import kernel
+from lanestitch.association.smoothing.spline import Fitter, Prior, median
+from lanestitch.association.solver.graph import Floats, Integers
+
+Motion = tuple[Floats, Floats, Floats, Floats, NDArray[np.bool_]]
+"""Times, x, y, speed, and where no camera saw the vehicle."""
+
+_ALONG = Prior(speed=1e7, acceleration=40.0, jerk=30.0, offset=1.5, noise=(0.3, 1.0, 4.0), least_speed=0.0)
+_ACROSS = Prior(speed=10.0, acceleration=0.5, jerk=10.0, offset=0.5, noise=(0.2, 0.4, 2.0), least_speed=-1e3)
+
+_SHORTEST_INTERVAL, _USUAL_INTERVAL, _LONGEST_INTERVAL = 0.01, 0.1, 1.0
+_MOST_SAMPLES = 3_000_000  # More than a day at 30 Hz.
+_ROUNDING_ROOM = 0.4  # The acceleration, in feet a second squared, that rounding may feign.
+_REACH = 0.6  # A sample vouches for this share of the camera's interval on either side.
+
+
+def reconstruct(t: Floats, x: Floats, y: Floats, sizes: Integers, step: float | None, unit: float = 1.0) -> Motion:
+    """Smooth motion on a grid of `step` seconds, or at the input's rate, from the time of the first sample."""
+    edges = np.concatenate(([0], sizes.cumsum()))
+    interval = _interval(t, edges)
+    times, step = _grid(t, step or interval)
+    fitter = Fitter(t, edges, interval)
+    along, speed = fitter.fit(x, _ALONG, times)
+    across = fitter.fit(y, _ACROSS, times)[0]
+    precision = _ROUNDING_ROOM * step**2 / 2
+    return (
+        times,
+        np.maximum.accumulate(_rounded(along, unit, precision)),  # At a standstill, the last bit can tip the rounding.
+        _rounded(across, unit, precision),
+        _rounded(np.maximum(speed, 0.0), unit, _ROUNDING_ROOM * step),
+        _unseen(t, edges, interval, step, len(times)),
+    )
+
+
+def raw_motion(t: Floats, x: Floats, y: Floats, sizes: Integers, unit: float = 1.0) -> Motion:
+    """Every sample as it came, in order of time. Speeds are differences within a fragment, never between cameras."""
+    last = np.repeat(sizes.cumsum() - 1, sizes)
+    first, places = last - np.repeat(sizes - 1, sizes), np.arange(len(t))
+    order = np.argsort(t, kind="stable")
+    before, after = np.maximum(places - 1, first)[order], np.minimum(places + 1, last)[order]
+    times, known = t[order], before < after
+    speed = np.zeros(len(t))
+    if known.any():
+        speed[known] = (x[after] - x[before])[known] / (t[after] - t[before])[known]
+        speed[~known] = np.interp(times[~known], times[known], speed[known])
+    x, y = ((values[order] / unit).round(6) for values in (x, y))
+    return times, x, y, _rounded(speed, unit, math.inf), np.zeros(len(t), np.bool_)
+
+
+def _interval(t: Floats, edges: Integers) -> float:
+    """The usual time between a fragment's samples, despite missed frames and times cut to the millisecond."""
+    steps = t[1:] - t[:-1]
+    steps[edges[1:-1] - 1] = 0
+    steps = steps[steps > 0]
+    if not len(steps):
+        return _USUAL_INTERVAL
+    usual = median(steps)
+    steps = steps[abs(steps - usual) < usual / 2]
+    rate = len(steps) / float(steps.sum())
+    rate = round(rate) if abs(rate - round(rate)) < 0.011 * rate else float(f"{rate:.3g}")
+    return max(1 / rate, _SHORTEST_INTERVAL)
+
+
+def _grid(t: Floats, step: float) -> tuple[Floats, float]:
+    """The times to publish, and their step: a multiple of `step` where the input would otherwise swell absurdly."""
+    span = float(t.max() - t[0]) + 0.002  # A last time that was cut to the millisecond keeps its place.
+    step *= math.ceil(span / step / min(20_000 + 100 * len(t), _MOST_SAMPLES))
+    return (t[0] + (step * np.arange(int(span / step) + 1))).round(6), step
+
+
+def _rounded(feet: Floats, unit: float, precision: float) -> Floats:
+    """In `unit`, with the fewest decimals that resolve both `precision` and a hundredth of a foot."""
+    decimals = math.ceil(math.log10(unit / min(precision, 0.01)) - 1e-9)
+    return (feet / unit).round(decimals) + 0.0  # Adding zero turns -0.0 into 0.0.
+
+
+@kernel
+def _unseen(t: Floats, edges: Integers, interval: float, step: float, count: int) -> NDArray[np.bool_]:
+    unseen = np.ones(count, np.bool_)
+    for fragment in range(len(edges) - 1):
+        own_interval = _LONGEST_INTERVAL if edges[fragment + 1] - edges[fragment] > 2 else 0.0
+        for at in range(edges[fragment] + 1, edges[fragment + 1]):
+            own_interval = min(own_interval, t[at] - t[at - 1])
+        reach = _REACH * min(max(interval, own_interval), _LONGEST_INTERVAL) / step
+        for at in range(edges[fragment], edges[fragment + 1]):
+            place = (t[at] - t[0]) / step
+            for near in range(max(math.ceil(place - reach), 0), min(int(place + reach) + 1, count)):
+                unseen[near] = False
+    return unseen

@@ -1,0 +1,1 @@
+"""The paper's online minimum-cost circulation, on integers. It knows nothing of vehicles."""

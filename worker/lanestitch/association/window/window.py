@@ -1,0 +1,162 @@
+"""The live window of one road: nodes come in, and settled runs of a chain go out."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from lanestitch.association.costs import model
+from lanestitch.association.costs.model import NAT
+from lanestitch.association.costs.neighbours import SPOT, new_buckets
+from lanestitch.association.costs.site import new_site
+from lanestitch.association.costs.tracks import TRACK
+from lanestitch.association.solver.graph import ENTER, NOBODY, NODE, Floats, Integers, Records
+from lanestitch.association.window import chains
+from lanestitch.association.window import insertion as placing
+from lanestitch.association.window.candidates import PROPOSAL, WITNESS_TIME, propose
+from lanestitch.association.window.cleaning import MAX_MARGIN
+from lanestitch.association.window.new_nodes import Traits, enrol
+from lanestitch.association.window.rings import doubled, give_back_unused
+
+_FIRST_CAPACITY = 64
+
+LinkCost = Callable[[int, int, float], float]
+"""Given two nodes and the built-in cost of their being one vehicle, the cost to use."""
+
+
+class Run(NamedTuple):
+    """Consecutive nodes of a chain, all final."""
+
+    nodes: list[int]
+    confidences: list[float | None]
+    """Of the link into each; None where it starts the chain or an earlier stage made the link."""
+    guests: list[int]
+    """The nodes that duplicate them."""
+    predecessor: int | None
+    continues: bool
+    left_out: bool
+
+
+class Window:
+    """Nodes `first` up to `end`. A node stays past its release for as long as it may witness the traffic.
+
+    New nodes go through `enrol`, `propose` and `place` a batch at a time.
+    """
+
+    def __init__(self, max_gap: float, reroute_for: float) -> None:
+        self.first = self.end = 0
+        self.nodes: Records = np.zeros(_FIRST_CAPACITY, NODE)
+        self.tracks: Records = np.zeros(_FIRST_CAPACITY, TRACK)
+        self.sites = new_site()
+        self.guests: dict[int, list[int]] = {}
+        """By the node that they merged into."""
+        self._max_gap, self._reroute_for = float(max_gap), float(reroute_for)
+        self._models = model.MODEL.as_records()
+        self._spots: Records = np.zeros(_FIRST_CAPACITY, SPOT)
+        self._buckets = new_buckets()
+
+    def __len__(self) -> int:
+        return self.end - self.first
+
+    def enrol(self, samples: Floats, sizes: Integers, traits: Sequence[Traits]) -> None:
+        """Describe the next nodes from rows of t, x and y. Each has `sizes` samples in turn, sorted by time."""
+        while len(self) + len(sizes) > len(self.nodes):
+            self.nodes, self.tracks, self._spots = map(doubled, (self.nodes, self.tracks, self._spots))
+            self._give_back_unused()
+        rows = np.fromiter(chain.from_iterable(traits), np.float64).reshape(len(traits), -1)
+        rings = (self.nodes, self.tracks, self._spots, self._buckets)
+        enrol(*rings, self.first, self.end, samples, sizes, rows, self._max_gap, self._reroute_for)
+        self.end += len(sizes)
+
+    def propose(self, count: int, link_cost: LinkCost | None = None) -> Records:
+        """Cost the newest `count` nodes."""
+        proposals, start = np.zeros(count, PROPOSAL), self.end - count
+        rings = (self.nodes, self.tracks, self._spots, self._buckets)
+        propose(*rings, self.first, start, self._max_gap, self.sites, self._models, proposals)
+        if link_cost:
+            for number, proposal in enumerate(proposals, start):
+                for offers in proposal["links"], proposal["duplicates"]:
+                    _recost(offers, number, link_cost)
+        return proposals
+
+    def place(self, proposals: Records, predecessors: Mapping[int, int]) -> None:
+        """Bring the circulation to its optimum with each node in turn. An earlier stage chose `predecessors`."""
+        start = self.end - len(proposals)
+        for guest, host in placing.place(
+            self.nodes, self.tracks, self.first, start, proposals, self.sites, self._models
+        ):
+            self.guests.setdefault(host, []).append(guest)
+        for number, predecessor in predecessors.items():
+            placing.bind(self.nodes, self.first, number, predecessor)
+
+    def release(self, horizon: float, run_span: float) -> list[Run]:
+        """Release what is final, given that no later node starts before `horizon`.
+
+        A chain that is not yet whole is released in runs that last `run_span` seconds or more.
+        """
+        live = (self.nodes, self.tracks, self.first, self.end)
+        released = chains.release(*live, horizon, run_span, self.sites, self._models)
+        if not len(released):
+            return []
+        numbers, choices, takers, margins, lasts = released.T.tolist()
+        confidences = [1.0 if margin == MAX_MARGIN else _confidence(margin) for margin in margins]
+        runs, low = [], 0
+        while low < len(numbers):
+            high = lasts.index(True, low) + 1
+            nodes, choice = numbers[low:high], choices[low]
+            left_out = choice == nodes[0]
+            predecessor = None if left_out or choice == ENTER else choice
+            if predecessor is None:
+                confidences[low] = None
+            continues = takers[high - 1] != NOBODY and not left_out
+            runs.append(Run(nodes, confidences[low:high], self._guests_of(nodes), predecessor, continues, left_out))
+            low = high
+        return runs
+
+    def retire(self, horizon: float) -> tuple[float, float]:
+        """Let go of released nodes that are too old to witness anything after `horizon`.
+
+        No run of the nodes that stay ends before the first time returned, or starts a chain before the second.
+        """
+        before = horizon - self._max_gap - WITNESS_TIME
+        self.first, earliest_end, earliest_start = chains.retire(self.nodes, self.tracks, self.first, self.end, before)
+        self._give_back_unused()
+        return earliest_end, earliest_start
+
+    def size(self) -> tuple[int, int, int]:
+        """Unreleased nodes, and the vertices and edges of the live graph as the paper counts them."""
+        return chains.count(self.nodes, self.tracks, self.first, self.end)
+
+    def awaiting_successor(self) -> list[int]:
+        """The nodes that an earlier stage has linked to a successor that is not here yet."""
+        numbers = np.arange(self.first, self.end)
+        places = numbers % len(self.nodes)
+        open_ended = self.tracks["continues"][places] & ~self.tracks["released"][places]
+        return numbers[open_ended & (self.nodes["taker"][places] == NOBODY)].tolist()  # type: ignore[no-any-return]
+
+    def expect_no_successor(self, number: int) -> None:
+        self.tracks["continues"][number % len(self.tracks)] = False
+
+    def _give_back_unused(self) -> None:
+        for ring in self.nodes, self.tracks:
+            give_back_unused(ring, self.first, self.end)
+
+    def _guests_of(self, hosts: list[int]) -> list[int]:
+        found: list[int] = []
+        while hosts := [guest for host in self.guests.keys() & hosts for guest in self.guests.pop(host)]:
+            found += hosts
+        return sorted(found)
+
+
+def _confidence(margin: int) -> float | None:
+    return None if margin > MAX_MARGIN else round(1 / (1 + math.exp(-margin / NAT / model.MODEL.temperature)), 6)
+
+
+def _recost(offers: Records, number: int, link_cost: LinkCost) -> None:
+    count = int(offers["count"])
+    nodes, costs = offers["nodes"][:count], offers["costs"][:count]
+    costs[:] = [link_cost(node, number, cost) for node, cost in zip(nodes.tolist(), costs.tolist(), strict=True)]
+    order = np.argsort(costs, kind="stable")
+    nodes[:], costs[:] = nodes[order], costs[order]

@@ -1,0 +1,1 @@
+"""The program's settings, from a file, the environment and the flags."""

@@ -1,0 +1,1 @@
+"""Records as dictionaries under a file's own names, which every format is read into and written from."""

@@ -1,0 +1,232 @@
+"""Make records of documents. Every format is first read into documents: dictionaries, under the file's own names."""
+
+import functools
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import orjson
+
+from lanestitch.edges.files.documents.cells import PER_SECOND
+from lanestitch.edges.files.documents.names import ALONG, along_field, candidates, unit_fault
+from lanestitch.edges.files.documents.options import InputOptions
+from lanestitch.edges.files.documents.values import (
+    flag_of,
+    measure_of,
+    number_of,
+    numbers_of,
+    text_of,
+    time_of,
+    times_of,
+)
+from lanestitch.edges.files.streams.json_text import Document
+from lanestitch.errors import LanestitchError
+from lanestitch.stream.records.public import (
+    DEFAULT_NAME,
+    BadRecord,
+    Finish,
+    Fragment,
+    Input,
+    Link,
+    ProgressMark,
+    Reason,
+    Roster,
+    Trajectory,
+)
+
+_log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+"""Of all that we write. Another program's file has none."""
+
+UNKNOWN_DIRECTION = 0
+
+_REQUIRED = ("id", "timestamp", "x_position", "y_position")
+_FRAGMENT = (
+    *_REQUIRED,
+    *("direction", "corridor", "segment", "camera"),
+    *("length", "width", "height", "vehicle_class", "detection_confidence"),
+)
+_UNKNOWN_CLASS = "-1"
+
+
+@dataclass(slots=True, eq=False)
+class _Ahead(Fragment):
+    """Its x lies `offset` ahead of the rear, and which way that is depends on its direction."""
+
+    offset: float = 0.0
+
+
+def orient(fragment: Fragment, direction: int) -> None:
+    """Set a direction that was unknown, and all that waited for it."""
+    fragment.direction = direction
+    if isinstance(fragment, _Ahead):
+        fragment.x_position = np.asarray(fragment.x_position) - direction * fragment.offset
+
+
+class Interpreter:
+    """Its methods raise BadRecord. What only the stitcher can judge, such as a repeated id, is left to it."""
+
+    def __init__(self, options: InputOptions) -> None:
+        self._columns, self._units = options.columns, options.units
+        self._per_second = PER_SECOND.get(options.time_unit or "")
+        self._keys_for = functools.lru_cache(256)(self._find_keys)
+
+    def input(self, document: Document) -> Input:
+        keys = self._keys_for(tuple(document))
+        if keys[3] is None and (control := self._control(document)):
+            return control
+        fragment = self._fragment(document, keys)
+        if None in keys[: len(_REQUIRED)]:
+            missing = ", ".join(field for field, key in zip(_REQUIRED, keys, strict=False) if key is None)
+            detail = f"it has no {missing} (see --columns); its fields are {', '.join(document):.200}"
+            raise BadRecord(Reason.INVALID, detail, fragment.id or None)
+        return fragment
+
+    def trajectory(self, document: Document) -> Trajectory:
+        """Another program's trajectory may lack much: even its samples, if it lists its fragments."""
+        keys = self._keys_for(tuple(document))
+        if None in keys[1 : len(_REQUIRED)] and "fragment_ids" not in document:
+            raise BadRecord(Reason.INVALID, "it has neither samples nor fragment_ids")
+        track = self._fragment(document, keys)
+        if track.direction == UNKNOWN_DIRECTION:
+            known = np.asarray(track.x_position)[~np.isnan(track.x_position)]
+            orient(track, -1 if len(known) and known[-1] < known[0] else 1)
+        t, x, y = map(np.asarray, (track.timestamp, track.x_position, track.y_position))
+        speed, imputed = (_per_sample(document, field) for field in ("speed", "imputed"))
+        if any(len(values) != len(t) for values in (x, y, speed, imputed) if values is not None):
+            raise BadRecord(Reason.INVALID, "its arrays differ in length")
+        if speed is None:
+            with np.errstate(all="ignore"):
+                speed = track.direction * np.gradient(x, t) if len(t) > 1 else np.zeros(len(t))
+        return Trajectory(
+            track.id,
+            track.corridor,
+            track.direction,
+            tuple(_names(_listed(document, "fragment_ids"), "id")),
+            t,
+            x,
+            y,
+            speed,
+            np.zeros(len(t), bool) if imputed is None else imputed > 0,
+            tuple(map(_link, _listed(document, "links"))),
+            track.length,
+            track.width,
+            track.height,
+            track.vehicle_class,
+            flag_of(document.get("late")),
+            text_of(document.get("continues"), "continues"),
+        )
+
+    def _find_keys(self, names: tuple[str, ...]) -> tuple[Any, ...]:
+        """The key of each field of a fragment, or None; and last, how far its x lies ahead of the rear.
+
+        A file's documents have few sets of keys between them, so this is cached.
+        """
+        fields = (*_FRAGMENT, *ALONG)
+        keys = {field: names[found[0]] for field in fields if (found := candidates(field, names, self._columns))}
+        if "timestamp" in keys:
+            for field, name in self._columns.items():
+                if name and field in fields and field not in keys:
+                    _log.warning("--columns %s=%s: some records have no such field", field, name)
+        for field, key in keys.items():
+            if fault := unit_fault(field, key, self._units):
+                raise LanestitchError(f"field {fault}")
+        along = along_field(keys, self._columns) or "x_position"
+        return *(keys.get(along if field == "x_position" else field) for field in _FRAGMENT), ALONG[along]
+
+    def _fragment(self, document: Document, keys: tuple[Any, ...]) -> Fragment:
+        name, t, x, y, direction, corridor, segment, camera, length, width, height, kind, confidence = map(
+            document.get, keys[:-1]
+        )
+        name = text_of(name, "id")
+        try:
+            kind = text_of(kind, "vehicle_class")
+            fragment = Fragment(
+                name or "",
+                times_of([] if t is None else t, self._per_second),
+                numbers_of([] if x is None else x, "x_position"),
+                numbers_of([] if y is None else y, "y_position"),
+                direction if type(direction) is int and abs(direction) == 1 else _direction(direction),
+                text_of(corridor, "corridor") or DEFAULT_NAME,
+                text_of(segment, "segment") or DEFAULT_NAME,
+                text_of(camera, "camera"),
+                measure_of(length, "length"),
+                measure_of(width, "width"),
+                measure_of(height, "height"),
+                None if kind == _UNKNOWN_CLASS else kind,
+                measure_of(confidence, "detection_confidence"),
+            )
+        except BadRecord as fault:
+            fault.fragment_id = name
+            raise
+        if keys[-1] and fragment.length:
+            values = {field: getattr(fragment, field) for field in _FRAGMENT}
+            fragment = _Ahead(**values, offset=keys[-1] * fragment.length)
+            orient(fragment, fragment.direction)
+        return fragment
+
+    def _control(self, document: Document) -> ProgressMark | Roster | Finish | None:
+        corridor = text_of(document.get("corridor"), "corridor") or DEFAULT_NAME
+        if isinstance(ways := document.get("directions"), list) and all(isinstance(way, dict) for way in ways):
+            document = {"segments": {str(way.get("direction")): way.get("segments") for way in ways}}  # As in Avro.
+        if "segments" in document:
+            if not isinstance(segments := document["segments"], dict):
+                raise BadRecord(Reason.INVALID, "a roster's segments must map each direction to a list of names")
+            return Roster(
+                corridor, {_direction(key): tuple(_names(_listed(segments, key), "segment")) for key in segments}
+            )
+        if "corridors" in document:
+            corridors = tuple(_names(_listed(document, "corridors"), "corridor"))
+            return Finish(text_of(document.get("id"), "id") or "", corridors)
+        if "oldest_open" in document:
+            time, oldest = (time_of(document.get(key), self._per_second) for key in ("time", "oldest_open"))
+            segment = text_of(document.get("segment"), "segment") or DEFAULT_NAME
+            return ProgressMark(time, oldest, _direction(document.get("direction")), corridor, segment)
+        return None
+
+
+def check_version(document: Document, source: str, field: str = "format_version") -> None:
+    if (version := text_of(document.get(field), field)) not in (None, str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
+        raise LanestitchError(f"{source} has {field} {version:.20}: it needs a newer release of lanestitch")
+
+
+def _direction(value: Any) -> int:
+    number = number_of(value, "direction")
+    if np.isnan(number):
+        return UNKNOWN_DIRECTION
+    if number not in (1, -1):
+        raise BadRecord(Reason.INVALID, f"direction must be 1 or -1, not {value!r:.40}")
+    return int(number)
+
+
+def _per_sample(document: Document, field: str) -> Any:
+    values = document.get(field)
+    return numbers_of(values, field) if isinstance(values, list | np.ndarray) else None
+
+
+def _listed(document: Document, field: str) -> list[Any]:
+    """A table holds a list as JSON in a cell."""
+    values = document.get(field) or []
+    try:
+        values = orjson.loads(values) if isinstance(values, str) else values
+    except orjson.JSONDecodeError:
+        values = None
+    if not isinstance(values, list):
+        raise BadRecord(Reason.INVALID, f"{field} must be a list, not {document[field]!r:.40}")
+    return values
+
+
+def _names(values: list[Any], field: str) -> Iterator[str]:
+    """I-24 lists merged fragments one level down."""
+    for value in values:
+        yield from (text_of(each, field) or "" for each in (value if isinstance(value, list) else [value]))
+
+
+def _link(link: Any) -> Link:
+    if not isinstance(link, dict):
+        raise BadRecord(Reason.INVALID, f"a link must be an object, not {link!r:.40}")
+    predecessor, successor = _names([link.get("predecessor"), link.get("successor")], "id")
+    return Link(predecessor, successor, *(number_of(link.get(field), field) for field in ("gap", "confidence")))

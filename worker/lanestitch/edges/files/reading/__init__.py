@@ -1,0 +1,1 @@
+"""Any file as records, in the order in which they are stitched."""

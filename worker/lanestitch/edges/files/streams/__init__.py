@@ -1,0 +1,1 @@
+"""Files as bytes and text: formats, compression, encodings, and sorting on disk."""

@@ -1,0 +1,145 @@
+"""Open an input, and undo its compression and its text encoding. No read waits for more than a pipe has."""
+
+import codecs
+import contextlib
+import gzip
+import io
+import logging
+import re
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import cast
+
+from lanestitch.edges.files.streams.formats import StrPath, is_pipe, label
+from lanestitch.edges.files.streams.progress import progress_bar
+from lanestitch.errors import LanestitchError
+
+LONGEST_RECORD = 64 << 20
+CHUNK = 1 << 18
+AVRO_MAGIC = b"Obj\x01"
+
+_log = logging.getLogger(__name__)
+
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a workbook: unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "a workbook: save the sheet as CSV",
+    b"PAR1": "a Parquet file: save it as CSV",
+    b"\xfd7zXZ": "compressed with xz: unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd: unpack it, or use gzip",
+}
+
+
+@contextlib.contextmanager
+def open_bytes(path: StrPath) -> Iterator[io.BufferedReader]:
+    """The content of a file or of `-`, unpacked if it is gzipped, whatever its name."""
+    with contextlib.ExitStack() as stack:
+        if is_pipe(path):
+            stream = _stream(_chunks(cast(io.BufferedReader, sys.stdin.buffer), lambda _: None))
+        else:
+            file = stack.enter_context(Path(path).open("rb"))
+            advance = stack.enter_context(progress_bar("reading", Path(path).stat().st_size or None, "B"))
+            stream = _stream(_chunks(file, advance))
+        yield _stream(_unpacked(stream, label(path))) if stream.peek().startswith(b"\x1f\x8b") else stream
+
+
+def as_text(stream: io.BufferedReader, name: str, encoding: str | None) -> io.BufferedReader:
+    """The content as UTF-8 with no byte-order mark. An unmarked code page is left as it is, for `Legacy`."""
+    head = stream.peek()
+    for magic, what in _NOT_TEXT.items():
+        if head.startswith(magic):
+            raise LanestitchError(f"{name} is {what}")
+    encoding = None if head.startswith(codecs.BOM_UTF8) else _wide_encoding(head) or encoding
+    text = stream if encoding is None else _stream(_transcoded(stream, encoding, name))
+    while text.peek().startswith(codecs.BOM_UTF8):
+        text.read(len(codecs.BOM_UTF8))
+    return text
+
+
+class Legacy:
+    """Reads what is not UTF-8 as Windows-1252, and says so once. No byte tells one code page from another."""
+
+    def __init__(self) -> None:
+        self._warned = False
+
+    def decode(self, text: bytes, source: str) -> str:
+        try:
+            return text.decode()
+        except UnicodeDecodeError:
+            if not self._warned:
+                _log.warning("%s is not UTF-8, and is read as Windows-1252; --encoding names another", source)
+            self._warned = True
+            return _NOT_UTF8.sub(_as_windows_1252, text.decode(errors="surrogateescape"))
+
+
+def _as_windows_1252(escaped: re.Match[str]) -> str:
+    """Only the bytes at fault: one stray byte must not change the names in the rest of its line."""
+    return escaped[0].encode(errors="surrogateescape").decode("cp1252", "backslashreplace")
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if re.match(rb"([^\0]\0){2}", head):
+        return "utf-16-le"
+    return "utf-16-be" if re.match(rb"(\0[^\0]){2}", head) else None
+
+
+def _chunks(file: io.BufferedReader, advance: Callable[[int], object]) -> Iterator[bytes]:
+    """The first is long enough to tell the format by, however a pipe trickles."""
+    chunk = file.read1(CHUNK)
+    if 0 < len(chunk) < len(AVRO_MAGIC):
+        chunk += file.read(len(AVRO_MAGIC) - len(chunk))
+    while chunk:
+        advance(len(chunk))
+        yield chunk
+        chunk = file.read1(CHUNK)
+
+
+def _unpacked(stream: io.BufferedReader, name: str) -> Iterator[bytes]:
+    try:
+        with gzip.GzipFile(fileobj=stream) as unpacked:
+            yield from iter(lambda: unpacked.read1(CHUNK), b"")
+    except EOFError:
+        raise LanestitchError(f"{name} is truncated: its gzip data stop before their end") from None
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise LanestitchError(f"{name} is damaged: its gzip data cannot be unpacked ({error})") from None
+
+
+def _transcoded(stream: io.BufferedReader, encoding: str, name: str) -> Iterator[bytes]:
+    line = 1
+    try:
+        for text in codecs.iterdecode(iter(stream.read1, b""), encoding):
+            line += text.count("\n")
+            yield text.encode()
+    except UnicodeError as error:
+        if isinstance(error, UnicodeDecodeError):
+            line += error.object[: error.start].decode(error.encoding, "replace").count("\n")
+        raise LanestitchError(f"{name}:{line}: this is truncated, or is not {encoding} text (see --encoding)") from None
+
+
+def _stream(chunks: Iterator[bytes]) -> io.BufferedReader:
+    return io.BufferedReader(_Chunks(chunks), CHUNK)
+
+
+class _Chunks(io.RawIOBase):
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks, self._rest = chunks, memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        self._rest = self._rest or memoryview(next(self._chunks, b""))
+        size = min(len(buffer), len(self._rest))
+        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
+        return size

@@ -1,0 +1,1 @@
+"""Tables with one row a sample, read into a document for each track."""

@@ -1,0 +1,1 @@
+"""Records into files that are there whole or not at all."""

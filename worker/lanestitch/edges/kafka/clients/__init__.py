@@ -1,0 +1,1 @@
+"""Talking to the brokers and the schema registry: connections, names, routing and encoding."""

@@ -1,0 +1,182 @@
+"""Questions to the brokers: are they there, which topics exist, where do the logs end, who owns what."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeVar
+
+from confluent_kafka import (
+    ConsumerGroupTopicPartitions,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicCollection,
+    TopicPartition,
+)
+from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
+
+from lanestitch.edges.config.sections import KafkaSettings
+from lanestitch.edges.kafka.clients.librdkafka import creating_client, error_of, stop_if_permanent
+from lanestitch.edges.kafka.clients.lost_brokers import SUSPECT_AFTER
+from lanestitch.edges.kafka.clients.names import Names
+from lanestitch.errors import LanestitchError
+
+Place = tuple[str, int]
+"""Topic and partition."""
+
+_Answer = TypeVar("_Answer")
+
+_REQUEST_TIMEOUT = 3.0
+_PATIENCE = 30.0
+_EARLIEST, _LATEST = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
+
+
+class Topic(NamedTuple):
+    id: str
+    partitions: int
+    replicas: int
+
+
+class Cluster:
+    """Connects at once. A question raises KafkaException when it may be asked again, else LanestitchError.
+
+    Any thread may ask.
+    """
+
+    def __init__(self, kafka: KafkaSettings) -> None:
+        self.kafka, self.names = kafka, Names(kafka.prefix)
+        complaints: dict[int, str] = {}
+        properties = {"reconnect.backoff.max.ms": 1000} | kafka.client_config()
+        properties["error_cb"] = lambda error: complaints.update({error.code(): error.str()})
+        if "debug" not in properties:
+            properties["log_level"] = 0  # Whoever asks reports a failure, in one line.
+        with creating_client():
+            self.admin = self._retired = AdminClient(properties)
+        self._properties, self._renewed, self._renewing = properties, time.monotonic(), threading.Lock()
+        self.brokers = self._connect(str(properties["bootstrap.servers"]), complaints)
+
+    def topics(self, names: Iterable[str]) -> dict[str, Topic]:
+        """Those of `names` that exist."""
+        found = {}
+        answers = self.admin.describe_topics(TopicCollection(list(names)), request_timeout=_REQUEST_TIMEOUT)
+        for name, answer in answers.items():
+            try:
+                description = self.answer(answer, f"describe the topic {name}")
+                partitions = description.partitions
+                found[name] = Topic(str(description.topic_id), len(partitions), len(partitions[0].replicas))
+            except KafkaException as failure:
+                if error_of(failure).code() != KafkaError.UNKNOWN_TOPIC_OR_PART:
+                    raise
+        return found
+
+    def require(self, *names: str) -> dict[str, Topic]:
+        found = self.topics(names)
+        if missing := [name for name in names if name not in found]:
+            raise LanestitchError(
+                f"the topic {missing[0]} does not exist: check --prefix, or run `lanestitch topics create`"
+            )
+        return found
+
+    def starts(self, places: Iterable[Place]) -> dict[Place, int]:
+        return self._offsets(places, _EARLIEST)
+
+    def ends(self, places: Iterable[Place]) -> dict[Place, int]:
+        """The true ends. A consumer's own idea of one stops at an open transaction, and hides what lies behind."""
+        return self._offsets(places, _LATEST)
+
+    def stable_ends(self, places: Iterable[Place]) -> dict[Place, int]:
+        """How far a reader can get without waiting for a transaction to end."""
+        return self._offsets(places, _LATEST, IsolationLevel.READ_COMMITTED)
+
+    def group_offset(self, place: Place) -> int | None:
+        """As committed. A consumer would wait for a pending one, which a broker's restart can leave there for good."""
+        group = self.names.group
+        request = [ConsumerGroupTopicPartitions(group, [TopicPartition(*place)])]
+        answer = self.admin.list_consumer_group_offsets(request, require_stable=False, request_timeout=_REQUEST_TIMEOUT)
+        offset: int = self.answer(answer[group], f"read the offsets of the group {group}").topic_partitions[0].offset
+        return offset if offset >= 0 else None
+
+    def owners(self) -> dict[Place, str]:
+        group = self.names.group
+        answer = self.admin.describe_consumer_groups([group], request_timeout=_REQUEST_TIMEOUT)[group]
+        return {
+            (owned.topic, owned.partition): member.client_id
+            for member in self.answer(answer, f"describe the group {group}").members
+            for owned in (member.assignment.topic_partitions if member.assignment else ())
+        }
+
+    def answer(self, question: "Future[Any]", doing: str) -> Any:
+        try:
+            return question.result()
+        except KafkaException as failure:
+            stop_if_permanent(error_of(failure), doing)
+            if error_of(failure).code() < 0:  # The client's own error, not a broker's answer.
+                self._renew()
+            raise
+        finally:
+            self.admin.poll(0)
+
+    def _renew(self) -> None:
+        """The client may be stranded. It is kept until other threads' questions to it have timed out."""
+        with self._renewing:
+            if time.monotonic() - self._renewed > SUSPECT_AFTER:
+                self._retired, self.admin = self.admin, AdminClient(self._properties)
+                self._renewed = time.monotonic()
+
+    def _offsets(
+        self, places: Iterable[Place], which: Any, isolation: IsolationLevel = IsolationLevel.READ_UNCOMMITTED
+    ) -> dict[Place, int]:
+        if not (request := {TopicPartition(*place): which for place in places}):
+            return {}
+        answers = self.admin.list_offsets(request, isolation_level=isolation, request_timeout=_REQUEST_TIMEOUT)
+        return {
+            (place.topic, place.partition): self.answer(answer, f"read the offsets of {place.topic}").offset
+            for place, answer in answers.items()
+        }
+
+    def _connect(self, servers: str, complaints: Mapping[int, str]) -> int:
+        """How many brokers there are."""
+        question = self.admin.describe_cluster(request_timeout=self.kafka.connect_timeout)
+        while not question.done():
+            wait([question], 0.05)
+            self.admin.poll(0)
+            if refusal := complaints.get(KafkaError._AUTHENTICATION):
+                raise LanestitchError(
+                    f"the broker refused to sign this client in: check kafka.username, kafka.password and "
+                    f"kafka.sasl_mechanism ({refusal})"
+                )
+        if question.exception() is None:
+            return len(question.result().nodes)
+        causes = [complaints.get(code) for code in (KafkaError._SSL, KafkaError._RESOLVE, KafkaError._TRANSPORT)]
+        cause = next(filter(None, causes), "no answer")
+        raise LanestitchError(
+            f"cannot reach Kafka at {servers} within {self.kafka.connect_timeout:g} s: "
+            f"check --kafka and the TLS and SASL settings ({cause})"
+        )
+
+
+@contextmanager
+def connected(kafka: KafkaSettings) -> Iterator[Cluster]:
+    """For a command: whatever Kafka fails at becomes one line."""
+    try:
+        yield Cluster(kafka)
+    except KafkaException as failure:
+        raise LanestitchError(f"Kafka failed: {error_of(failure).str()}") from None
+
+
+def patiently(question: Callable[[], _Answer]) -> _Answer:
+    """Ask until a change of leader, or a broker's restart, has had time to pass."""
+    deadline = time.monotonic() + _PATIENCE
+    while True:
+        try:
+            return question()
+        except KafkaException:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.1)
+
+
+def places_of(topics: Mapping[str, Topic]) -> list[Place]:
+    return [(name, partition) for name, topic in topics.items() for partition in range(topic.partitions)]

@@ -1,0 +1,81 @@
+"""Records to and from the values of Kafka messages."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+from lanestitch.edges.config.sections import Config
+from lanestitch.edges.kafka.clients.registry import MAGIC, Registry, RegistryUnavailable
+from lanestitch.errors import SettingsError
+from lanestitch.stream.records.public import BadRecord, Input, Reason
+from lanestitch.stream.wire import encoding as wire
+from lanestitch.stream.wire.avro import HEADER_BYTES, Datum, canonical
+from lanestitch.stream.wire.parts import Joiner, split
+from lanestitch.stream.wire.versions import OtherRecord, Versions, decoder
+
+__all__ = ["Codec", "RegistryUnavailable"]
+
+log = logging.getLogger(__name__)
+
+
+class Codec:
+    """Writes single-object encoding or, with a registry, its framing. Reads both.
+
+    With a registry, any call may raise RegistryUnavailable. It has then changed nothing, and can be made again.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._kafka = config.kafka
+        self._registry = Registry(config.registry) if config.registry.url else None
+        self._versions = Versions(_schemas_in(config.registry.schema_dir) if config.registry.schema_dir else ())
+
+    def decode_input(self, payload: bytes | None) -> Input:
+        """Raises BadRecord. None is the value of a tombstone."""
+        payload = payload or b""
+        if len(payload) > (limit := self._kafka.max_record_bytes):
+            raise BadRecord(Reason.OVER_LIMIT, f"{len(payload)} bytes, and max_record_bytes is {limit}")
+        return wire.decode_input(payload, self._decode)
+
+    def encode_input(self, topic: str, record: Input) -> bytes:
+        return self._framed(topic, record, wire.encode(record))
+
+    def prepare_results(self, trajectories_topic: str, rejects_topic: str) -> None:
+        """Once this has returned, `encode_result` for these topics never needs the registry."""
+        if self._registry:
+            self._registry.frame(trajectories_topic, "trajectory")
+            self._registry.frame(rejects_topic, "reject")
+
+    def encode_result(self, topic: str, record: wire.Result) -> list[bytes]:
+        """One message, or numbered parts. Send them to one partition."""
+        return [self._framed(topic, record, part) for part in split(record, self._kafka.max_message_bytes)]
+
+    def result_reader(self) -> Joiner:
+        return Joiner(self._decode)
+
+    def _decode(self, payload: bytes) -> tuple[str, Datum]:
+        if self._registry and payload.startswith(MAGIC):
+            return self._registry.decode(payload)
+        return self._versions.decode(payload)
+
+    def _framed(self, topic: str, record: wire.Record, single_object: bytes) -> bytes:
+        if self._registry is None:
+            return single_object
+        return self._registry.frame(topic, wire.NAMES[type(record)]) + single_object[HEADER_BYTES:]
+
+
+def _schemas_in(folder: str) -> list[Any]:
+    if not Path(folder).is_dir():
+        raise SettingsError(f"registry.schema_dir names {folder!r}, which is not a folder")
+    writers = []
+    for path in sorted(Path(folder).rglob("*.avsc")):
+        try:
+            writer = canonical(path.read_bytes())
+            decoder(writer)
+            writers.append(writer)
+        except OtherRecord as fault:
+            log.warning("registry.schema_dir: %s is ignored: it %s", path, fault)
+        except OSError as fault:
+            raise SettingsError(f"registry.schema_dir: {path} cannot be read ({fault.strerror})") from None
+        except ValueError as fault:
+            raise SettingsError(f"registry.schema_dir: {path} {fault}") from None
+    return writers

@@ -1,0 +1,1 @@
+"""Committed records on their way out of Kafka."""

@@ -1,0 +1,1 @@
+"""The service: it owns partitions, restores their tasks and commits their work."""

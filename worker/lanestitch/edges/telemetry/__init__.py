@@ -1,0 +1,1 @@
+"""What a running program says of itself: logs, metrics and probes."""

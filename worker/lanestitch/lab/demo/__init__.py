@@ -1,0 +1,1 @@
+"""A simulated scene, run through real workers and scored."""

@@ -1,0 +1,1 @@
+"""The second stage: the pieces of a road's segments, linked into vehicles."""

@@ -1,0 +1,92 @@
+"""Turn a whole chain into the trajectory that users read."""
+
+import hashlib
+import statistics
+from collections.abc import Iterable
+from operator import attrgetter
+from time import perf_counter
+from typing import NamedTuple
+
+from lanestitch.association.smoothing.motion import raw_motion, reconstruct
+from lanestitch.stream.records.packing import unpack
+from lanestitch.stream.records.pieces import Piece, usual_class
+from lanestitch.stream.records.public import Link, Trajectory
+from lanestitch.stream.records.settings import FEET_PER_UNIT
+from lanestitch.stream.stage.stage import Context
+
+
+class Leg(NamedTuple):
+    """One piece of a trajectory."""
+
+    piece: Piece
+    confidence: float | None
+    """Of the link into it, where the corridor stage made that link."""
+    duplicates: list[Piece]
+
+
+def pieces_of(legs: list[Leg]) -> list[Piece]:
+    return [piece for leg in legs for piece in (leg.piece, *leg.duplicates)]
+
+
+def trajectory_id(corridor: str, direction: int, legs: list[Leg]) -> str:
+    """A hash of the identities of its fragments: 24 hexadecimal digits, which I-24's tools take as an object id."""
+    identities = sorted(
+        (piece.segment, fragment.id, fragment.start) for piece in pieces_of(legs) for fragment in piece.fragments
+    )
+    lines = [f"{len(corridor)}:{corridor} {direction}"]
+    lines += [f"{len(segment)}:{segment} {len(name)}:{name} {start:.6f}" for segment, name, start in identities]
+    return hashlib.blake2b("\n".join(lines).encode(), digest_size=12).hexdigest()
+
+
+def build_trajectory(
+    corridor: str,
+    direction: int,
+    legs: list[Leg],
+    continues: str | None,
+    previous: tuple[str, float] | None,
+    context: Context,
+) -> Trajectory:
+    began, settings = perf_counter(), context.settings
+    fragments = [fragment for piece in pieces_of(legs) for fragment in piece.fragments]
+    fragments.sort(key=attrgetter("start", "id"))
+    ids, samples, _, _, _, lates, _, lengths, widths, heights, classes, _ = zip(*fragments, strict=True)
+    feet = FEET_PER_UNIT[settings.units]
+    (t, x, y), sizes = unpack(b"".join(samples), feet * direction, feet)
+    if settings.smooth:
+        t, x, y, speed, imputed = reconstruct(t, x, y, sizes, settings.output_rate and 1 / settings.output_rate, feet)
+    else:
+        t, x, y, speed, imputed = raw_motion(t, x, y, sizes, feet)
+    trajectory = Trajectory(
+        trajectory_id(corridor, direction, legs),
+        corridor,
+        direction,
+        ids,
+        t,
+        x * direction,
+        y,
+        speed,
+        imputed,
+        links=tuple(_links(legs, previous)),
+        length=_typical(lengths),
+        width=_typical(widths),
+        height=_typical(heights),
+        vehicle_class=usual_class(classes),
+        late=any(lates),
+        continues=continues,
+    )
+    context.timings["reconstruct"] += perf_counter() - began
+    return trajectory
+
+
+def _links(legs: list[Leg], previous: tuple[str, float] | None) -> Iterable[Link]:
+    for piece, into, _ in legs:
+        confidences = [piece.confidences[0] if into is None else into, *piece.confidences[1:]]
+        for fragment, confidence in zip(piece.chain, confidences, strict=True):
+            if previous is not None and confidence is not None:
+                yield Link(previous[0], fragment.id, round(fragment.start - previous[1], 6), confidence)
+            previous = fragment.id, fragment.end
+
+
+def _typical(sizes: Iterable[float | None]) -> float | None:
+    known = [size for size in sizes if size is not None]
+    return round(statistics.median(known), 4) if known else None

@@ -1,0 +1,1 @@
+"""The first stage: fragments in, pieces out, for each direction of each segment."""

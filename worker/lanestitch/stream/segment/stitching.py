@@ -1,0 +1,113 @@
+"""The segment stage for one direction of one segment: fragments in, pieces out, under its own watermark."""
+
+import heapq
+import math
+
+from lanestitch.association.window.window import Run
+from lanestitch.stream.records.pieces import PackedFragment, Piece
+from lanestitch.stream.records.public import BadRecord, ProgressMark, Reason
+from lanestitch.stream.segment.identities import Identities, identity_of
+from lanestitch.stream.stage.stage import TICK, Context, Stage, tick_at
+from lanestitch.stream.stage.status import Status
+from lanestitch.stream.wire.handoff import Report, State
+
+PIECE_SPAN = 60.0
+"""A chain that is still open is sent on in pieces of about this many seconds."""
+
+_UNHURRIED = 4
+"""With no progress marks, results wait for minutes anyway, and the graph is cleaned once in this many ticks."""
+
+_SEVERAL, _INSTANT, _SILENCE = 4, 0.3, 5.0
+
+
+class Segment:
+    def __init__(self, context: Context, status: Status, partition: int) -> None:
+        self.stage: Stage[PackedFragment] = Stage(context, status)
+        self.identities = Identities()
+        self.watermark = -math.inf
+        self.marks: list[tuple[float, float]] = []
+        """Progress marks that wait for their tick, as a heap."""
+        self.oldest_open = -math.inf
+        self.idle = False
+        self.announced = False
+        """The corridor stage has had the roster in force from this segment."""
+        self._name, self._partition, self._settings = status.segment or "", partition, context.settings
+
+    def add(self, fragment: PackedFragment) -> None:
+        """Take a fragment that `advance` has been told of, or raise BadRecord."""
+        settings, identity = self._settings, identity_of(fragment.id, fragment.start)
+        if fragment.end < self.watermark - settings.horizon:
+            behind = self.watermark - fragment.end
+            raise BadRecord(
+                Reason.TOO_LATE, f"{behind:.0f} s behind the watermark; the horizon is {settings.horizon:g} s"
+            )
+        if identity in self.identities:
+            raise BadRecord(Reason.DUPLICATE, "this segment has had a fragment with the same id and first timestamp")
+        if len(self.stage) >= settings.max_open_fragments:
+            raise BadRecord(Reason.OVER_LIMIT, f"the segment holds max_open_fragments ({settings.max_open_fragments})")
+        if fragment.end < self.watermark:
+            fragment = fragment._replace(late=True)
+            self.stage.status.late += 1
+        self.stage.status.fragments += 1
+        self.identities.add(identity, fragment.end)
+        self.stage.queue(self.stage.store(fragment))
+
+    def mark(self, mark: ProgressMark) -> None:
+        # A producer whose clock stands still must not fill the heap.
+        if len(self.marks) < self._settings.max_open_fragments:
+            heapq.heappush(self.marks, (mark.time, min(mark.oldest_open, mark.time)))
+
+    def advance(self, time: float) -> list[Report]:
+        """Move the watermark for a record that ends at `time`, and run the ticks that it has passed."""
+        self.watermark = max(self.watermark, time - self._settings.lateness)
+        last = tick_at(self.watermark) - 1
+        woke, self.idle = self.idle, False
+        if last <= self.stage.tick:
+            return [Report(self.stage.tick)] if woke else []
+        self.identities.forget(self.watermark - self._settings.horizon)
+        return self._run(last)
+
+    def finish(self) -> list[Report]:
+        """Run on as if time passed with no more traffic, so that a finish gives what a silence would."""
+        return [*self._run(None), Report(self.stage.tick, state=State.ENDED)]
+
+    def go_idle(self) -> Report:
+        """Release everything, and leave the watermark where it is for traffic that comes back."""
+        tick = self.stage.tick
+        pieces = [piece for report in self._run(None) for piece in report.pieces]
+        self.stage.tick, self.idle = tick, True
+        return Report(tick, pieces=pieces, state=State.IDLE)
+
+    def _run(self, last: int | None) -> list[Report]:
+        stage, reports = self.stage, []
+        for tick in stage.ticks(last, lambda: tick_at(self.marks[0][0]) if self.marks else None):
+            now = tick * TICK
+            while self.marks and self.marks[0][0] <= now:
+                self.oldest_open = max(self.oldest_open, heapq.heappop(self.marks)[1])
+            stage.stitch(now)
+            horizon = max(now - self._settings.max_fragment_duration, min(self.oldest_open, now))
+            is_due = self.oldest_open >= horizon or tick % _UNHURRIED == 0
+            pieces = [self._piece(run) for run in stage.settle(horizon, PIECE_SPAN)] if is_due else []
+            earliest_end, earliest_start = stage.retire(horizon)
+            reports.append(Report(tick, min(now, earliest_end), min(horizon, earliest_start), pieces))
+        return reports
+
+    def _was_cut_off(self, node: int) -> bool:
+        """Whether a stub is short because the cameras stopped: several tracks end with it, then none for a while."""
+        stage, together = self.stage, 0
+        time = stage.item(node).end
+        for other in range(max(node - _SEVERAL, stage.window.first), stage.window.end):
+            lag = stage.item(other).end - time
+            if _INSTANT < lag < _SILENCE:
+                return False
+            if lag >= _SILENCE:
+                break
+            together += lag >= -_INSTANT
+        return together >= _SEVERAL
+
+    def _piece(self, run: Run) -> Piece:
+        items, tickets = self.stage.items, self.stage.tickets
+        chain, duplicates = ([items[tickets[node]] for node in nodes] for nodes in (run.nodes, run.guests))
+        doubted = run.left_out and not any(one.late for one in duplicates) and not self._was_cut_off(run.nodes[0])
+        place = self._name, self._partition, run.nodes[-1], run.predecessor
+        return Piece(*place, run.continues, doubted, chain, run.confidences, duplicates)

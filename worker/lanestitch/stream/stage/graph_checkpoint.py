@@ -1,0 +1,99 @@
+"""A stage's residual graph in the checkpoint: each node and its links once, then only the flow that changes."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from lanestitch.association.costs.seams import pack_seams, unpack_seams
+from lanestitch.association.window import snapshot
+from lanestitch.errors import CheckpointError
+from lanestitch.stream.checkpoint.entries import Batches, Datum, Ledger, Stored
+from lanestitch.stream.stage.stage import Stage
+
+_LEARNED = ("noise", "lessons", "began", "extent", "chains")
+
+
+def owner_key(*names: object) -> str:
+    return json.dumps(names, separators=(",", ":"))
+
+
+@contextmanager
+def restoring() -> Iterator[None]:
+    """Entries that are each sound may still not fit together."""
+    try:
+        yield
+    except (LookupError, TypeError, ValueError) as fault:
+        raise CheckpointError(f"the checkpoint is corrupt: an entry is missing or does not fit ({fault!r})") from fault
+
+
+class StageCheckpoint:
+    """The stage's items are its owner's to store: fragments go in batches, and pieces one by one."""
+
+    def __init__(self, ledger: Ledger, owner: str, stage: Stage[Any], units: str) -> None:
+        self._ledger, self._owner, self._stage, self._units = ledger, owner, stage, units
+        self._nodes = Batches(ledger, f"{owner}/nodes", stage.tickets.__contains__, self._node_entry)
+        self._flows = Batches(ledger, f"{owner}/flow", stage.tickets.__contains__, self._flow_entry)
+        self._flow = np.empty((0, snapshot.FLOW_COLUMNS), np.int64)
+        self._first = 0
+
+    def gather(self) -> Datum:
+        """Bring the graph's entries up to date, and return the rest of the stage's state."""
+        stage, window = self._stage, self._stage.window
+        flow, known = snapshot.read_flow(window), self._flow[window.first - self._first :]
+        changed = window.first + np.flatnonzero((flow[: len(known)] != known).any(axis=1))
+        added = list(range(window.first + len(known), window.end))
+        self._flow, self._first = flow, window.first
+        for batches, numbers in ((self._nodes, added), (self._flows, changed.tolist() + added)):
+            batches.add(numbers)
+            batches.prune()
+        site = window.sites[0]
+        places = {"places": site["places"].ravel().tolist(), "seams": pack_seams(site["seams"])}
+        self._ledger.update(f"{self._owner}/places/0", places)
+        return {name: site[name].tolist() for name in _LEARNED} | {
+            "units": self._units,
+            "tick": stage.tick,
+            "next_ticket": stage.next_ticket,
+            "waiting": sorted(ticket for _, _, ticket, _ in stage.waiting),
+            "first_node": window.first,
+            "next_node": window.end,
+        }
+
+    def restore(self, state: Datum, stored: Stored) -> None:
+        """Rebuild a new stage whose items are in place."""
+        if state["units"] != self._units:
+            raise CheckpointError(
+                f"the checkpoint holds open traffic in {state['units']}, and the units setting is {self._units}: "
+                "set it back, and finish the recording before you change it"
+            )
+        stage, window = self._stage, self._stage.window
+        stage.tick, stage.next_ticket = state["tick"], state["next_ticket"]
+        for ticket in state["waiting"]:
+            stage.queue(ticket)
+        site = window.sites[0]
+        for name in _LEARNED:
+            site[name] = state[name]
+        site["places"] = np.reshape(stored["places"][0]["places"], site["places"].shape)
+        unpack_seams(stored["places"][0]["seams"], site["seams"])
+        tickets, costs, rows = dict[int, int](), dict[int, list[int]](), dict[int, Any]()
+        for serial, entry in stored["nodes"].items():
+            tickets.update(zip(entry["numbers"], entry["tickets"], strict=True))
+            costs.update(zip(entry["numbers"], snapshot.split_costs(entry["costs"]), strict=True))
+            self._nodes.adopt(serial, entry["numbers"])
+        for serial, entry in stored["flow"].items():
+            rows.update(zip(entry["numbers"], np.reshape(entry["rows"], (-1, snapshot.FLOW_COLUMNS)), strict=True))
+            self._flows.adopt(serial, entry["numbers"])
+        numbers = range(state["first_node"], state["next_node"])
+        self._first = window.first = window.end = numbers.start
+        stage.enrol([tickets[number] for number in numbers])
+        self._flow = np.array([rows[number] for number in numbers], np.int64).reshape(-1, snapshot.FLOW_COLUMNS)
+        snapshot.write(window, [cost for number in numbers for cost in costs[number]], self._flow)
+
+    def _node_entry(self, numbers: list[int]) -> Datum:
+        tickets = [self._stage.tickets[number] for number in numbers]
+        return {"numbers": numbers, "tickets": tickets, "costs": snapshot.read_costs(self._stage.window, numbers)}
+
+    def _flow_entry(self, numbers: list[int]) -> Datum:
+        return {"numbers": numbers, "rows": self._flow[np.array(numbers, np.int64) - self._first].ravel().tolist()}

@@ -1,0 +1,184 @@
+"""What both stages do: put items in order of last timestamp, stitch them, and clean the graph at each tick."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from operator import attrgetter
+from time import perf_counter
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from lanestitch.association.window.window import Run, Window
+from lanestitch.stream.checkpoint.scratch import Store
+from lanestitch.stream.records.packing import unpack_tracks
+from lanestitch.stream.records.pieces import PackedFragment, Piece
+from lanestitch.stream.records.public import Fragment
+from lanestitch.stream.records.settings import FEET_PER_UNIT, Settings
+from lanestitch.stream.stage.status import Status, Timings
+
+TICK = 2.0
+"""Seconds of event time between cleanings. Tick k is at Unix time k * TICK."""
+
+NO_TICK = -(1 << 40)
+SURE = 0.99
+
+TASK_MEMORY = 1 << 20
+"""The `Context.memory` of a worker, which may hold many stages."""
+
+_BATCH = 256  # Items that are costed together.
+
+Item = TypeVar("Item", PackedFragment, Piece)
+
+LinkCost = Callable[[Fragment, Fragment, float], float]
+"""Given two fragments and the built-in cost in nats of their being one vehicle, the cost to use instead."""
+
+
+class Context(NamedTuple):
+    """What all the stages of one task share."""
+
+    settings: Settings
+    timings: Timings
+    link_cost: LinkCost | None = None
+    memory: float = math.inf
+    """Bytes of fragments that each stage keeps in memory. The rest wait in scratch files."""
+
+
+def tick_at(time: float) -> int:
+    """The first tick that is not before `time`."""
+    return math.ceil(time / TICK)
+
+
+class Stage(Generic[Item]):
+    """Each item gets a ticket on arrival, waits for its turn, and then becomes a node of the window."""
+
+    def __init__(self, context: Context, status: Status) -> None:
+        settings = context.settings
+        self.status = status
+        self.tick = NO_TICK
+        self.items: Store[int, Item] = Store(context.memory, attrgetter("weight"))
+        self.fragments = 0
+        """In all the items."""
+        self.next_ticket = 0
+        self.waiting: list[tuple[float, Any, int, float]] = []
+        """A heap of each item's end, rank and ticket, and when it would start a chain."""
+        self.window = Window(settings.max_gap, settings.window)
+        self.tickets: dict[int, int] = {}
+        """The item of each node."""
+        self.unfinished: dict[tuple[str, int, int], int] = {}
+        """The node of each piece whose successor is still to come."""
+        self.shared: set[int] = set()
+        """Items that the owner holds as well as their node."""
+        self._timings, self._link_cost = context.timings, context.link_cost
+        self._feet = FEET_PER_UNIT[settings.units]
+
+    def __len__(self) -> int:
+        return len(self.waiting) + len(self.window)
+
+    def item(self, node: int) -> Item:
+        return self.items[self.tickets[node]]
+
+    def store(self, item: Item) -> int:
+        ticket = self.next_ticket
+        self.next_ticket += 1
+        self.keep(ticket, item)
+        return ticket
+
+    def keep(self, ticket: int, item: Item) -> None:
+        self.items[ticket] = item
+        self.fragments += item.size
+
+    def queue(self, ticket: int) -> None:
+        item = self.items[ticket]
+        heapq.heappush(self.waiting, (item.end, item.rank, ticket, item.chain_start))
+
+    def ticks(self, last: int | None, next_event: Callable[[], int | None]) -> Iterator[int]:
+        """The ticks to run up to `last`, or until nothing is left. With an empty window it skips to the next event."""
+        while last is None or self.tick < last:
+            due = self.tick + 1
+            if not len(self.window):
+                events = [tick_at(self.waiting[0][0]) if self.waiting else None, next_event(), last]
+                if (soonest := min((event for event in events if event is not None), default=None)) is None:
+                    return
+                due = max(due, soonest)
+            self.tick = due
+            yield due
+
+    def stitch(self, until: float) -> None:
+        """Add to the graph every waiting item that ends at `until` or before."""
+        waiting, window = self.waiting, self.window
+        while waiting and waiting[0][0] <= until:
+            began, tickets = perf_counter(), list[int]()
+            while waiting and waiting[0][0] <= until and len(tickets) < _BATCH:
+                tickets.append(heapq.heappop(waiting)[2])
+            items = self._enrol_batch(tickets)
+            proposals = window.propose(len(tickets), self._custom_cost if self._link_cost else None)
+            costed = perf_counter()
+            window.place(proposals, self._join(items, window.end - len(items)))
+            self._timings["add_node"] += costed - began
+            self._timings["find_min_cycle"] += perf_counter() - costed
+
+    def enrol(self, tickets: list[int]) -> None:
+        """Make these items the window's next nodes."""
+        for start in range(0, len(tickets), _BATCH):
+            self._enrol_batch(tickets[start : start + _BATCH])
+
+    def settle(self, horizon: float, run_span: float) -> list[Run]:
+        """The runs that are final, given that nothing still to come starts before `horizon`."""
+        began = perf_counter()
+        runs = self.window.release(horizon, run_span)
+        self._timings["clean_graph"] += perf_counter() - began
+        for run in runs:
+            self.status.links += len(run.confidences) - run.confidences.count(None)
+            self.status.doubtful_links += len([one for one in run.confidences if one is not None and one < SURE])
+            self.status.chains += not (run.continues or run.left_out)
+        return runs
+
+    def retire(self, horizon: float) -> tuple[float, float]:
+        """Drop the items that the window has done with, and give its bounds on the runs still to come."""
+        first, bounds = self.window.first, self.window.retire(horizon)
+        self.release([self.tickets.pop(node) for node in range(first, self.window.first)])
+        return bounds
+
+    def release(self, tickets: list[int]) -> None:
+        """An item in `shared` has two holders, its node and the owner, and goes when the second lets go."""
+        for ticket in tickets:
+            if ticket in self.shared:
+                self.shared.remove(ticket)
+            else:
+                self.fragments -= self.items[ticket].size
+                del self.items[ticket]
+
+    def measured(self) -> Status:
+        unreleased, nodes, edges = self.window.size()
+        return replace(self.status, open_fragments=unreleased + len(self.waiting), nodes=nodes, edges=edges)
+
+    def _enrol_batch(self, tickets: list[int]) -> list[Item]:
+        items = [self.items[ticket] for ticket in tickets]
+        self.tickets.update(enumerate(tickets, self.window.end))
+        packed, counts = b"".join([item.samples for item in items]), [item.size for item in items]
+        samples, sizes = unpack_tracks(packed, counts, self._feet * self.status.direction, self._feet)
+        self.window.enrol(samples, sizes, [item.traits() for item in items])
+        return items
+
+    def _join(self, items: list[Item], first_node: int) -> dict[int, int]:
+        """The predecessors that the segment stage gave these items' nodes."""
+        predecessors: dict[int, int] = {}
+        for node, piece in enumerate(items, first_node):
+            if not isinstance(piece, Piece):
+                break
+            if piece.continues:
+                self.unfinished[piece.rank] = node
+            if piece.predecessor is not None:
+                predecessor = self.unfinished.pop((piece.segment, piece.predecessor, piece.partition), None)
+                predecessors |= {} if predecessor is None else {node: predecessor}
+        return predecessors
+
+    def _custom_cost(self, tail: int, head: int, cost: float) -> float:
+        assert self._link_cost
+        return float(self._link_cost(self._fragment(tail, -1), self._fragment(head, 0), cost))
+
+    def _fragment(self, node: int, end: int) -> Fragment:
+        item, where = self.item(node), self.status
+        if isinstance(item, Piece):
+            return item.chain[end].unpacked(where.corridor, where.direction, item.segment)
+        return item.unpacked(where.corridor, where.direction, where.segment or "")

@@ -1,0 +1,1 @@
+"""Records as Avro bytes, in every version that has been released."""

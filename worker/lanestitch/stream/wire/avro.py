@@ -1,0 +1,141 @@
+"""The schemas in `schemas/`, and Avro's single-object encoding: C3 01, a fingerprint of the schema, the datum."""
+
+import io
+import json
+from collections.abc import Iterable
+from functools import cache, partial
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import fastavro
+import numpy as np
+from fastavro.schema import fingerprint
+
+from lanestitch.stream.wire.avro_reader import IN_PLACE
+
+Datum = dict[str, Any]
+
+MARKER = b"\xc3\x01"
+HEADER_BYTES = 10
+
+_DEEPEST = 100
+_BUILT_IN = {"null", "boolean", "int", "long", "float", "double", "bytes", "string"}
+_BUILT_IN |= {"record", "error", "enum", "fixed", "array", "map", "union", "error_union", "request"}
+
+
+class Schema:
+    """One of our own record schemas."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.definition: Datum = json.loads(text)
+        self.canonical: Datum = canonical(text)
+        self.header = header_of(self.canonical)
+        self.parsed = fastavro.parse_schema(self.definition)
+        # numpy writes the arrays of samples, and fastavro each run of fields between them.
+        self._runs: list[tuple[np.dtype[Any] | None, Any]] = []
+        named: Datum = {}
+        for items, fields in groupby(self.definition["fields"], _array_type):
+            if items is None:
+                run = self.definition | {"name": f"Run{len(self._runs)}", "fields": list(fields)}
+                self._runs.append((None, fastavro.parse_schema(run, named)))
+            else:
+                self._runs += [(IN_PLACE[items], field["name"]) for field in fields]
+
+    def encode(self, datum: Datum) -> bytes:
+        """Raises TypeError, ValueError or OverflowError for a value that the schema cannot hold."""
+        stream = io.BytesIO()
+        stream.write(self.header)
+        for dtype, run in self._runs:
+            if dtype is None:
+                fastavro.schemaless_writer(stream, run, datum)
+                continue
+            values = np.asarray(datum[run], dtype)
+            if values.ndim != 1:
+                raise ValueError(f"{run} must be an array of numbers")
+            if len(values):
+                stream.write(write_long(len(values)))
+                stream.write(values.tobytes())
+            stream.write(b"\0")
+        return stream.getvalue()
+
+    def decode(self, payload: bytes) -> Datum:
+        """For what lanestitch itself wrote. Raises ValueError on bad bytes, or on another schema's fingerprint."""
+        if not payload.startswith(self.header):
+            raise ValueError("its header is not that of this schema")
+        stream = io.BytesIO(payload)
+        stream.seek(HEADER_BYTES)
+        try:
+            datum: Datum = fastavro.schemaless_reader(stream, self.parsed)  # type: ignore[assignment]
+        except (EOFError, IndexError, OverflowError):
+            raise ValueError("it is cut short or corrupt") from None
+        if stream.tell() != len(payload):
+            raise ValueError("bytes follow its last field")
+        return datum
+
+
+@cache
+def schema(name: str) -> Schema:
+    """`schemas/` is inside the package in a wheel, and at the root of a checkout."""
+    package = Path(__file__).parents[2]
+    folder = package / "schemas" if (package / "schemas").is_dir() else package.parents[1] / "schemas"
+    return Schema((folder / f"{name}.avsc").read_text(encoding="utf-8"))
+
+
+def canonical(text: str | bytes, references: Iterable[str] = ()) -> Any:
+    """Anyone's schema in Avro's Parsing Canonical Form, with the types that it takes from `references` written in.
+
+    That is all that decides the bytes: no docs, defaults or logical types. Raises ValueError.
+    """
+    named: Datum = {}
+    try:
+        parsed = [fastavro.parse_schema(json.loads(one), named) for one in (*references, text)]
+        return _stripped(parsed[-1], named, set())
+    except Exception as fault:  # fastavro fails in many ways on JSON that is no schema.
+        raise ValueError(f"is not an Avro schema ({type(fault).__name__}: {fault!s:.200})") from None
+
+
+def header_of(canonical_schema: Any) -> bytes:
+    text = json.dumps(canonical_schema, separators=(",", ":"), ensure_ascii=False)
+    return MARKER + bytes.fromhex(fingerprint(text, "CRC-64-AVRO"))
+
+
+def write_long(number: int) -> bytearray:
+    bits, encoded = (number << 1) ^ (number >> 63), bytearray()
+    while bits > 127:
+        encoded.append(bits & 127 | 128)
+        bits >>= 7
+    encoded.append(bits)
+    return encoded
+
+
+def _stripped(kind: Any, named: Datum, defined: set[str], depth: int = 0) -> Any:
+    if depth > _DEEPEST:
+        raise ValueError("it is nested too deeply")
+    strip = partial(_stripped, named=named, defined=defined, depth=depth + 1)
+    if isinstance(kind, list):
+        return list(map(strip, kind))
+    if isinstance(kind, str):
+        return strip(named[kind]) if kind in named else kind
+    if inner := {"array": "items", "map": "values"}.get(kind["type"]):
+        return {"type": kind["type"], inner: strip(kind[inner])}
+    if kind["type"] not in ("record", "error", "enum", "fixed"):
+        return strip(kind["type"])
+    if (name := kind["name"]) in defined:
+        return name
+    if name in _BUILT_IN:
+        raise ValueError(f"a type of its own is named {name!r}")
+    defined.add(name)
+    if kind["type"] == "enum":
+        return {"name": name, "type": "enum", "symbols": kind["symbols"]}
+    if kind["type"] == "fixed":
+        if type(kind["size"]) is not int or kind["size"] < 0:
+            raise ValueError(f"{name} has size {kind['size']!r}")
+        return {"name": name, "type": "fixed", "size": kind["size"]}
+    fields = [{"name": str(field["name"]), "type": strip(field["type"])} for field in kind["fields"]]
+    return {"name": name, "type": "record", "fields": fields}
+
+
+def _array_type(field: Datum) -> str | None:
+    return next((items for items in IN_PLACE if field["type"] == {"type": "array", "items": items}), None)
