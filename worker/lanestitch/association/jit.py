@@ -3,7 +3,8 @@
 import functools
 import hashlib
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -14,6 +15,7 @@ from numba.core.runtime import rtsys
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LAYER = Path(__file__).parent
+_IMPORT = re.compile(r"^from (lanestitch[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
@@ -43,11 +45,16 @@ def _cache_folder() -> Path:
 
 @functools.cache
 def _fingerprint(module: Path) -> str:
-    """Hash a module with all that it imports from this layer: their kernels are compiled into its own."""
-    source = module.read_bytes()
-    imported = sorted(other for other in _LAYER.glob("*.py") if f".{other.stem} import ".encode() in source)
-    inherited = "".join(_fingerprint(other) for other in imported if other != module)
-    return hashlib.sha256(source + inherited.encode()).hexdigest()
+    """Hash a module with all of ours that it imports: their kernels and constants are compiled into its own."""
+    source = module.read_text(encoding="utf-8")
+    return hashlib.sha256("".join([source, *map(_fingerprint, _imported(source))]).encode()).hexdigest()
+
+
+def _imported(source: str) -> Iterator[Path]:
+    for origin, names in _IMPORT.findall(source):
+        path = _LAYER.parents[1].joinpath(*origin.split("."))
+        modules = [path / name for name in re.findall(r"\w+", names)] if path.is_dir() else [path]
+        yield from filter(Path.is_file, (module.with_suffix(".py") for module in modules))
 
 
 class _Locator(_CacheLocator):  # type: ignore[misc]
@@ -68,7 +75,8 @@ class _Locator(_CacheLocator):  # type: ignore[misc]
         return _fingerprint(Path(self._py_file))
 
     def get_disambiguator(self) -> str:
-        return str(self._line)
+        """Two releases that share a cache folder then leave each other's files alone."""
+        return f"{self._line}-{self.get_source_stamp()[:12]}"
 
 
 class _Storage(CompileResultCacheImpl):  # type: ignore[misc]
@@ -83,11 +91,15 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         rtsys.initialize(context)
         try:
             return self._load_overload(signature, context)
-        except OSError:
+        except Exception:  # Unpickling an empty or torn file can raise anything.
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
-            super().save_overload(signature, compiled)
+            try:
+                super().save_overload(signature, compiled)
+            except Exception:  # numba reads the index before it adds to it, and that may be the torn file.
+                self.flush()
+                super().save_overload(signature, compiled)
         except OSError:
             return  # A read-only file system costs a compilation at the next start, nothing more.
