@@ -25,7 +25,7 @@ class Partition:
         self.crash()
 
     def commit(self):
-        for key, value in self.task.ledger.changes():
+        for key, value in self.task.checkpoint.changes():
             if value is None:
                 self.entries.pop(key, None)
             else:

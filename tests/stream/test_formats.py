@@ -6,9 +6,8 @@ from pathlib import Path
 import pytest
 
 from lanestitch.errors import CheckpointError
-from lanestitch.stream.checkpoint.entries import KINDS
 from lanestitch.stream.wire.avro import schema
-from lanestitch.stream.wire.handoff import decode_handoff, encode_handoff, open_envelope
+from lanestitch.stream.wire.handoff import open_envelope
 from tests.stream.cluster import Cluster
 from tests.stream.traffic import END, chains, two_segments
 
@@ -33,22 +32,7 @@ def test_stored_state_resumes_with_every_open_vehicle_whole(cluster):
     assert chains(cluster.drain()) == sorted((f"a{time}", f"b{time}") for time in times)
 
 
-def test_every_kind_of_entry_is_written_as_it_was(cluster):
-    kinds = set()
-    for partition in cluster.segments[0], cluster.corridor:
-        partition.task.ledger.touch(partition.entries)
-        assert dict(partition.task.ledger.changes()) == partition.entries
-        kinds |= {key.split("/")[1] for key in partition.entries}
-    assert kinds == set(KINDS)
-
-
-def test_handoffs_are_written_as_they_were():
-    for message in map(bytes.fromhex, GOLDEN["unread pieces"]):
-        sender, _, _, body = open_envelope(message)
-        assert encode_handoff(decode_handoff(sender, body), 900_000) == [message]
-
-
 def test_a_newer_version_is_refused():
     datum = schema("handoff").decode(bytes.fromhex(GOLDEN["unread pieces"][0]))
-    with pytest.raises(CheckpointError, match="version 2, from a newer release"):
-        open_envelope(schema("handoff").encode(datum | {"version": 2}))
+    with pytest.raises(CheckpointError, match="version 99, from a newer release"):
+        open_envelope(schema("handoff").encode(datum | {"version": 99}))

@@ -75,7 +75,7 @@ def test_a_restore_brings_back_the_flow_and_the_potentials():
         for field in "choice", "taker", "price", "degree", "head_live", "tail_live":
             assert (old.nodes[field][numbers % len(old.nodes)] == new.nodes[field][numbers % len(new.nodes)]).all()
     assert any(segment.stage.window.nodes["price"].any() for segment in before.segments.values())
-    assert not list(partition.task.ledger.changes())
+    assert not list(partition.task.checkpoint.changes())
 
 
 def test_the_checkpoint_follows_the_window_and_is_emptied_by_a_finish():

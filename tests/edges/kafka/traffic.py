@@ -9,7 +9,7 @@ from lanestitch.lab.simulation import Scene, roster, sightings
 from lanestitch.stream.pipeline import Pipeline
 from lanestitch.stream.records.public import DEFAULT_NAME, Arrival, Finish, Fragment, Trajectory
 from lanestitch.stream.records.settings import Settings
-from lanestitch.stream.wire import encoding as wire
+from lanestitch.stream.wire import encoding
 
 SCENE = Scene(seed=3, length=1800, duration=480, lanes=2, segments=3, directions=(1, -1), demand=450)
 
@@ -42,7 +42,7 @@ def stitched(records, **settings):
 
 def digests(trajectories):
     """Of every byte of every field."""
-    return Counter((each.id, hashlib.sha256(wire.encode(each)).hexdigest()) for each in trajectories)
+    return Counter((each.id, hashlib.sha256(encoding.encode(each)).hexdigest()) for each in trajectories)
 
 
 def reasons(rejects):

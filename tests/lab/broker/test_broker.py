@@ -63,7 +63,8 @@ def test_a_missing_broker_is_a_skip_except_in_ci(bare_machine, monkeypatch, ci, 
 
 @pytest.mark.kafka
 def test_a_broker_dies_with_a_parent_that_is_killed(tmp_path):
-    code = "from lanestitch.lab.broker.throwaway import local_kafka\nwith local_kafka() as kafka: input(kafka.servers + '\\n')"
+    code = "from lanestitch.lab.broker.throwaway import local_kafka\n"
+    code += "with local_kafka() as kafka: input(kafka.servers + '\\n')"
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     environ = os.environ | {"TMPDIR": str(tmp_path)}
     with subprocess.Popen([sys.executable, "-c", code], env=environ, text=True, **pipes) as parent:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from lanestitch.stream.records.public import BadRecord, Fragment, Reason
-from lanestitch.stream.wire import encoding as wire
+from lanestitch.stream.wire import encoding
 from lanestitch.stream.wire.avro import schema
 from tests.stream.wire import examples
 from tests.stream.wire.examples import BILLION, FRAGMENT, codec, long_trajectory, plain, refusal, written
@@ -26,15 +26,15 @@ def test_fragments_are_the_bytes_that_fastavro_writes_and_come_back_the_same():
     rng = random.Random(1)
     for _ in range(300):
         fragment = random_fragment(rng)
-        payload = wire.encode(fragment)
+        payload = encoding.encode(fragment)
         assert payload[10:] == written(schema("fragment").definition, plain(fragment))
-        assert plain(wire.decode_input(payload)) == plain(fragment)
+        assert plain(encoding.decode_input(payload)) == plain(fragment)
 
 
 @pytest.mark.parametrize("samples", [0, 1, 63, 64, 8192])
 def test_trajectories_are_the_bytes_that_fastavro_writes_and_come_back_the_same(samples):
     trajectory = long_trajectory(samples, fragments=1 + samples % 100)
-    payload = wire.encode(trajectory)
+    payload = encoding.encode(trajectory)
     assert payload[10:] == written(schema("trajectory").definition, plain(trajectory))
     back = codec().result_reader().add(payload)
     assert plain(back) == plain(trajectory)
@@ -43,7 +43,7 @@ def test_trajectories_are_the_bytes_that_fastavro_writes_and_come_back_the_same(
 
 def test_arrays_of_any_type_and_stride_are_written_as_doubles():
     arrays = np.arange(4)[::2], np.array([8, 2], ">f4"), np.array([[1.5, 0], [2.5, 0]])[:, 0]
-    back = wire.decode_input(wire.encode(Fragment("a", *arrays, np.int64(1), length=np.float32(2))))
+    back = encoding.decode_input(encoding.encode(Fragment("a", *arrays, np.int64(1), length=np.float32(2))))
     assert plain([back.timestamp, back.x_position, back.y_position]) == [[0, 2], [8, 2], [1.5, 2.5]]
     assert (back.direction, back.length) == (1, 2)
 
@@ -64,17 +64,17 @@ def test_arrays_of_any_type_and_stride_are_written_as_doubles():
 )
 def test_what_avro_cannot_hold_raises(change):
     with pytest.raises((TypeError, ValueError, OverflowError)):
-        wire.encode(replace(FRAGMENT, **change))
+        encoding.encode(replace(FRAGMENT, **change))
 
 
 def test_a_reject_about_a_file_whose_name_is_not_unicode_is_written():
     reject = replace(examples.REJECT, source="caf\udce9.csv:3", detail="caf\udce9")
-    assert codec().result_reader().add(wire.encode(reject)).source == "caf\\udce9.csv:3"
+    assert codec().result_reader().add(encoding.encode(reject)).source == "caf\\udce9.csv:3"
 
 
 @pytest.mark.parametrize("record", examples.INPUTS, ids=lambda record: type(record).__name__)
 def test_every_truncation_and_any_trailing_byte_is_undecodable(record):
-    payload, reader = wire.encode(record), codec()
+    payload, reader = encoding.encode(record), codec()
     assert {refusal(reader, payload[:size]).reason for size in range(len(payload))} == {Reason.UNDECODABLE}
     assert str(refusal(reader, payload + b"\0\0")) == "2 bytes follow its last field"
     assert refusal(reader, payload[:-1]).fragment_id == ("f1" if record is FRAGMENT else None)
@@ -82,7 +82,7 @@ def test_every_truncation_and_any_trailing_byte_is_undecodable(record):
 
 def test_damaged_input_is_a_record_or_a_reject_and_nothing_else():
     rng, reader, rejected = random.Random(2), codec(), 0
-    payloads = [wire.encode(record) for record in examples.INPUTS]
+    payloads = [encoding.encode(record) for record in examples.INPUTS]
     payloads.append(examples.container(schema("fragment").canonical, payloads[0][10:]))
     for _ in range(4000):
         payload = bytearray(rng.choice(payloads))
@@ -107,9 +107,9 @@ def test_a_claim_of_a_billion_samples_names_the_field_and_the_fragment():
         (None, "it is empty"),
         (b' {"id": "f1"}', "looks like JSON"),
         (b"\0\0\0\0\x07\x02", "registry.url is not set"),
-        (wire.encode(FRAGMENT)[10:], "single-object header"),
+        (encoding.encode(FRAGMENT)[10:], "single-object header"),
         (b"\xc3\x01" + bytes(range(8)) + b"\x02", "fingerprint 0001020304050607"),
-        (wire.encode(examples.TRAJECTORY), "it is a trajectory"),
+        (encoding.encode(examples.TRAJECTORY), "it is a trajectory"),
         (schema("finish").encode({"version": 2, "id": "a", "corridors": []}), "format version 2"),
     ],
 )
@@ -125,7 +125,7 @@ def test_a_roster_cannot_give_a_direction_twice():
 
 
 def test_a_record_may_reach_max_record_bytes_but_not_pass_it():
-    payload = wire.encode(replace(FRAGMENT, timestamp=np.arange(200)))
+    payload = encoding.encode(replace(FRAGMENT, timestamp=np.arange(200)))
     assert codec(max_record_bytes=len(payload)).decode_input(payload).id == "f1"
     fault = refusal(codec(max_record_bytes=len(payload) - 1), payload)
     assert fault.reason == Reason.OVER_LIMIT
@@ -138,6 +138,6 @@ def test_an_internal_record_is_read_whole_or_not_at_all():
     assert schema("census").decode(payload) == datum
     assert fastavro.schemaless_reader(io.BytesIO(payload[10:]), schema("census").definition) == datum
     claims = [payload[:12] + BILLION, payload[:13] + BILLION, payload[:13] + written("long", 2**62)]
-    for bad in (*(payload[:size] for size in range(len(payload))), payload + b"\0", wire.encode(FRAGMENT), *claims):
+    for bad in (*(payload[:size] for size in range(len(payload))), payload + b"\0", encoding.encode(FRAGMENT), *claims):
         with pytest.raises(ValueError, match=r"header|cut short|bytes follow"):
             schema("census").decode(bad)

@@ -5,7 +5,8 @@ import random
 import pytest
 
 from lanestitch.stream.records.pieces import PackedFragment
-from lanestitch.stream.wire.handoff import decode_fragments, encode_fragments, write
+from lanestitch.stream.wire.internal import write
+from lanestitch.stream.wire.pieces import decode_fragments, encode_fragments
 
 SIZES = (0, 1, 63, 64, 255, 256, 8191, 8192)
 

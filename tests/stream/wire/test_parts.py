@@ -6,7 +6,7 @@ import fastavro
 import pytest
 
 from lanestitch.stream.records.public import BadRecord
-from lanestitch.stream.wire import encoding as wire
+from lanestitch.stream.wire import encoding
 from lanestitch.stream.wire.avro import schema
 from lanestitch.stream.wire.parts import split
 from tests.stream.wire.examples import FRAGMENT, REJECT, TRAJECTORY, codec, long_trajectory, plain
@@ -18,7 +18,7 @@ def joined(payloads):
 
 
 def test_a_record_that_just_fits_is_one_message():
-    whole = wire.encode(TRAJECTORY)
+    whole = encoding.encode(TRAJECTORY)
     assert split(TRAJECTORY, len(whole)) == [whole]
     assert len(split(TRAJECTORY, len(whole) - 1)) == 2
 
@@ -31,7 +31,7 @@ def test_parts_keep_to_the_limit_without_waste_and_join_to_the_whole():
         for record in (trajectory, replace(REJECT, payload=rng.randbytes(rng.choice([0, limit, 30_000])))):
             parts = codec(max_message_bytes=limit).encode_result("out", record)
             assert max(map(len, parts)) <= limit
-            assert len(parts) <= 2 + 1.6 * len(wire.encode(record)) / limit
+            assert len(parts) <= 2 + 1.6 * len(encoding.encode(record)) / limit
             assert plain(joined(parts)) == [plain(record)]
 
 
@@ -89,10 +89,10 @@ def test_a_record_that_lacks_a_part_is_never_given_and_is_named():
     ("payload", "cause"),
     [
         (b"", "empty"),
-        (wire.encode(FRAGMENT), "it is a fragment"),
-        (wire.encode(TRAJECTORY)[:60], "claims 2 items"),
-        (schema("reject").encode(wire.to_datum(REJECT) | {"part": 2, "parts": 2}), "part 2 of 2"),
-        (schema("reject").encode(wire.to_datum(REJECT) | {"reason": "haunted"}), "newer release"),
+        (encoding.encode(FRAGMENT), "it is a fragment"),
+        (encoding.encode(TRAJECTORY)[:60], "claims 2 items"),
+        (schema("reject").encode(encoding.to_datum(REJECT) | {"part": 2, "parts": 2}), "part 2 of 2"),
+        (schema("reject").encode(encoding.to_datum(REJECT) | {"reason": "haunted"}), "newer release"),
     ],
 )
 def test_what_is_no_result_says_why(payload, cause):

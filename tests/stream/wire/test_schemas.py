@@ -7,7 +7,7 @@ import fastavro
 import pytest
 
 from lanestitch.stream.records.public import Reason
-from lanestitch.stream.wire import encoding as wire
+from lanestitch.stream.wire import encoding
 from lanestitch.stream.wire.avro import schema
 from lanestitch.stream.wire.parts import split
 from tests.conftest import ROOT
@@ -72,8 +72,8 @@ def test_the_fingerprint_is_avros(name):
 
 
 def test_the_schemas_hold_every_field_of_the_records():
-    assert set(GOLDEN) == set(wire.NAMES.values())
-    for kind, name in wire.NAMES.items():
+    assert set(GOLDEN) == set(encoding.NAMES.values())
+    for kind, name in encoding.NAMES.items():
         stored = {field["name"] for field in schema(name).definition["fields"]} - {"version", "part", "parts"}
         assert stored == {"directions" if field.name == "segments" else field.name for field in fields(kind)}
 
@@ -86,7 +86,7 @@ def test_the_reject_schema_lists_every_reason():
 @pytest.mark.parametrize("name", GOLDEN)
 def test_golden_bytes(name):
     record, payload = GOLDEN[name][0], bytes.fromhex(GOLDEN[name][1])
-    assert wire.encode(record).hex() == payload.hex()
+    assert encoding.encode(record).hex() == payload.hex()
     read = codec().decode_input if record in examples.INPUTS else codec().result_reader().add
     assert type(read(payload)) is type(record)
     assert plain(read(payload)) == plain(record)

@@ -19,7 +19,7 @@ def warm_up() -> None:
         list(pipeline.accept(arrival))
         task.accept(arrival, time.time())
     list(pipeline.finish())
-    entries = {key: entry for key, entry in task.ledger.changes() if entry is not None}
+    entries = {key: entry for key, entry in task.checkpoint.changes() if entry is not None}
     SegmentTask(settings, 0, 1, entries).status()
 
 

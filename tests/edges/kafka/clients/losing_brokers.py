@@ -1,4 +1,4 @@
-"""Strand chosen clients by giving them an address where nothing listens. As a program: a worker with one of each."""
+"""Cut off chosen clients by giving them an address where nothing listens. As a program: a worker with one of each."""
 
 import itertools
 import socket
@@ -8,16 +8,15 @@ from contextlib import contextmanager
 from unittest import mock
 
 from lanestitch.cli.main import main
-from lanestitch.edges.kafka.clients import cluster, delivery, reader
+from lanestitch.edges.kafka.clients import cluster, delivery, lost_brokers, reader
 from lanestitch.edges.kafka.clients import librdkafka as clients
-from lanestitch.edges.kafka.clients import lost_brokers as stranded
 from lanestitch.edges.kafka.worker import loop as worker
 
 
 @contextmanager
 def nowhere():
     """Gives the address, and shortens the waits before a client is replaced."""
-    with socket.socket() as held, mock.patch.object(stranded, "_ANSWER_WITHIN", 0.5):
+    with socket.socket() as held, mock.patch.object(lost_brokers, "_ANSWER_WITHIN", 0.5):
         held.bind(("127.0.0.1", 0))
         with (
             mock.patch.object(cluster, "SUSPECT_AFTER", 0.5),
@@ -29,8 +28,8 @@ def nowhere():
             yield {"bootstrap.servers": "{}:{}".format(*held.getsockname())}
 
 
-def stranding(kind, address, place=0, is_chosen=lambda properties: True):
-    """Makes clients of this kind, and strands the one at this place among the chosen."""
+def cutting_off(kind, address, place=0, is_chosen=lambda properties: True):
+    """Makes clients of this kind, and cuts off the one at this place among the chosen."""
     made = itertools.count()
     return lambda properties: kind(
         properties | address if is_chosen(properties) and next(made) == place else properties
@@ -61,7 +60,7 @@ def _is_member(properties):
 if __name__ == "__main__":
     with nowhere() as address:
         # The first member has no broker, the second no coordinator. Then the third's fetcher, then a producer.
-        consumer = stranding(_Unheard, address, 0, _is_member)
-        clients.Consumer = stranding(consumer, address, 2, lambda properties: not _is_member(properties))
-        clients.Producer = stranding(_Hanging, address, 1, lambda each: each["transactional.id"].endswith("segment.0"))
+        consumer = cutting_off(_Unheard, address, 0, _is_member)
+        clients.Consumer = cutting_off(consumer, address, 2, lambda properties: not _is_member(properties))
+        clients.Producer = cutting_off(_Hanging, address, 1, lambda own: own["transactional.id"].endswith("segment.0"))
         sys.exit(main(sys.argv[1:]))

@@ -9,13 +9,13 @@ from lanestitch.edges.kafka.clients import librdkafka as clients
 from lanestitch.edges.kafka.clients.cluster import patiently, places_of
 from lanestitch.edges.kafka.clients.reader import reading
 from lanestitch.edges.kafka.producing.publisher import Publisher
-from tests.edges.kafka.clients import losing_brokers as stranding
+from tests.edges.kafka.clients import losing_brokers
 from tests.edges.kafka.traffic import assert_conserved, assert_same, finish
 
 
 @pytest.fixture
 def address():
-    with stranding.nowhere() as address:
+    with losing_brokers.nowhere() as address:
         yield address
 
 
@@ -37,7 +37,7 @@ def test_a_reader_goes_on_from_its_position(deploy, address, records, monkeypatc
     deployment = deploy()
     deployment.publish(records[:100])
     cluster, place = deployment.cluster, (deployment.names.fragments, 0)
-    monkeypatch.setattr(clients, "Consumer", stranding.stranding(clients.Consumer, address))
+    monkeypatch.setattr(clients, "Consumer", losing_brokers.cutting_off(clients.Consumer, address))
     ends = cluster.ends([place])
     with reading(cluster) as reader:
         offsets = [each.offset() for each in reader.between({place: 3}, ends)]
@@ -49,7 +49,7 @@ def test_a_publisher_hands_its_records_on_in_order(deploy, address, records, mon
     deployment = deploy()
     deployment.publish(records)
     once = stored(deployment.cluster)
-    monkeypatch.setattr(clients, "Producer", stranding.stranding(clients.Producer, address))
+    monkeypatch.setattr(clients, "Producer", losing_brokers.cutting_off(clients.Producer, address))
     publisher = Publisher(deployment.config)
     for record in records:
         publisher.send(record, publisher.encode(record))
@@ -60,7 +60,7 @@ def test_a_publisher_hands_its_records_on_in_order(deploy, address, records, mon
 
 def test_a_workers_consumers_and_producers(deploy, records, expected):
     deployment = deploy()
-    worker = deployment.start_worker(program=(sys.executable, stranding.__file__))
+    worker = deployment.start_worker(program=(sys.executable, losing_brokers.__file__))
     deployment.publish([*records, finish()])
     results = deployment.results()
     assert_same(results, expected)

@@ -15,13 +15,13 @@ from lanestitch.edges.kafka.clients import registry as module
 from lanestitch.edges.kafka.clients.registry import Registry, RegistryUnavailable
 from lanestitch.errors import LanestitchError, SettingsError
 from lanestitch.stream.records.public import Reason
-from lanestitch.stream.wire import encoding as wire
+from lanestitch.stream.wire import encoding
 from lanestitch.stream.wire.avro import schema
 from tests.edges.kafka.clients.registry_server import LocalRegistry
 from tests.stream.wire import examples
 from tests.stream.wire.examples import FRAGMENT, TRAJECTORY, codec, long_trajectory, plain, refusal, version_of
 
-BODY = wire.encode(FRAGMENT)[10:]
+BODY = encoding.encode(FRAGMENT)[10:]
 OUTAGES = {
     "dropped connection": "drop",
     "no answer": "hang",
@@ -54,7 +54,7 @@ def with_clock(registry):
 def test_golden_framing_and_subjects(registry):
     writer = codec(url=registry.url)
     assert writer.encode_input("in", FRAGMENT) == bytes.fromhex("000000012d") + BODY
-    assert writer.encode_result("out", TRAJECTORY) == [bytes.fromhex("000000012e") + wire.encode(TRAJECTORY)[10:]]
+    assert writer.encode_result("out", TRAJECTORY) == [bytes.fromhex("000000012e") + encoding.encode(TRAJECTORY)[10:]]
     assert registry.subjects == {"in-lanestitch.Fragment": [301], "out-value": [302]}
 
 
@@ -130,7 +130,7 @@ def test_the_codec_passes_an_outage_on_from_every_call():
         ):
             with pytest.raises(RegistryUnavailable, match="is unavailable"):
                 call()
-        assert down.decode_input(wire.encode(FRAGMENT)).id == "f1"
+        assert down.decode_input(encoding.encode(FRAGMENT)).id == "f1"
 
 
 def test_known_schemas_outlast_an_outage_and_a_failing_registry_is_given_a_rest(registry):
@@ -230,6 +230,6 @@ def test_a_missing_certificate_file_is_refused_at_the_start(registry, tmp_path):
 
 def test_without_the_extra_only_a_registry_is_refused(registry, monkeypatch):
     monkeypatch.setitem(sys.modules, "confluent_kafka.schema_registry", None)
-    assert codec().decode_input(wire.encode(FRAGMENT)).id == "f1"
+    assert codec().decode_input(encoding.encode(FRAGMENT)).id == "f1"
     with pytest.raises(SettingsError, match=r"pip install 'lanestitch\[registry\]'"):
         codec(url=registry.url)

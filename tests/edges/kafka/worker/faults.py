@@ -14,7 +14,7 @@ from confluent_kafka import Producer
 
 from lanestitch.edges.kafka.clients.routing import segment_partition
 from lanestitch.lab.simulation import roster, sightings
-from lanestitch.stream.wire import encoding as wire
+from lanestitch.stream.wire import encoding
 from tests.edges.kafka.traffic import SCENE, assert_conserved, assert_same, end_of, finish, stitched
 from tests.edges.kafka.worker import faulty_worker
 
@@ -133,7 +133,7 @@ class Storm:
         for fragment in self._sent[1:][-_BATCH:]:
             place = fragment.corridor, fragment.direction, fragment.segment
             partition = segment_partition(*place, self._roster.segments, partitions)
-            producer.produce(names.fragments, wire.encode(replace(fragment, id="aborted")), partition=partition)
+            producer.produce(names.fragments, encoding.encode(replace(fragment, id="aborted")), partition=partition)
         assert producer.flush(120) == 0
         self._send(lambda batch: batch)
         producer.abort_transaction(120)

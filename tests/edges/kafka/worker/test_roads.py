@@ -9,7 +9,7 @@ from confluent_kafka import Producer
 
 from lanestitch.edges.kafka.clients.routing import segment_key
 from lanestitch.stream.records.public import Fragment, Reason, Roster
-from lanestitch.stream.wire import encoding as wire
+from lanestitch.stream.wire import encoding
 from tests.edges.kafka.traffic import (
     assert_conserved,
     assert_same,
@@ -43,7 +43,7 @@ def test_corridors_and_directions_never_mix_under_plain_key_hashing(deploy):
     producer = Producer({"bootstrap.servers": deployment.config.kafka.servers, "partitioner": "murmur2"})
     for each in both[2:]:
         key = segment_key(each.corridor, each.direction, each.segment)
-        producer.produce(deployment.names.fragments, wire.encode(each), key)
+        producer.produce(deployment.names.fragments, encoding.encode(each), key)
     assert producer.flush(60) == 0
     trajectories, _ = through_a_worker(deployment, [], "one", "two")
     alone = stitched(one)[0]
@@ -92,7 +92,7 @@ def test_a_backlog_is_not_silence(deploy, records, expected):
     )
     upstream.init_transactions(60)
     upstream.begin_transaction()
-    upstream.produce(deployment.names.fragments, wire.encode(records[half]), partition=0)
+    upstream.produce(deployment.names.fragments, encoding.encode(records[half]), partition=0)
     assert upstream.flush(60) == 0
     deployment.publish([*records[half + 1 :], finish()])
     worker = deployment.start_worker()
@@ -143,7 +143,7 @@ def test_what_is_too_large_for_one_message_travels_in_parts(deploy, records, exp
     deployment.start_worker({"kafka.client.batch.size": limit})
     deployment.publish([*records[half:], finish()])
     trajectories, rejects = deployment.results()
-    assert max(len(wire.encode(each)) for each in trajectories) > 3 * limit
+    assert max(len(encoding.encode(each)) for each in trajectories) > 3 * limit
     assert [each.payload for each in rejects if each.reason is Reason.UNDECODABLE] == [bytes(5 * limit)]
     assert_same((trajectories, [each for each in rejects if each.fragment_id]), expected)
 
@@ -160,20 +160,20 @@ def test_a_message_that_the_broker_will_never_take_stops_the_worker(deploy, reco
 
 def test_bad_records_are_rejected_with_their_bytes_and_the_worker_carries_on(deploy, records, expected):
     good, deployment = records[1], deploy({"kafka.max_record_bytes": 100_000, "stitching.max_samples": 2000})
-    header = wire.encode(Fragment("x", [], [], [], 1))
+    header = encoding.encode(Fragment("x", [], [], [], 1))
     long = {
         name: np.linspace(0, 1, 3000) + getattr(good, name)[0] for name in ("timestamp", "x_position", "y_position")
     }
     bad = {
         b"not avro": Reason.UNDECODABLE,
         b"": Reason.UNDECODABLE,
-        wire.encode(good)[:-40]: Reason.UNDECODABLE,
+        encoding.encode(good)[:-40]: Reason.UNDECODABLE,
         header[: header.index(b"\x02x") + 2] + bytes.fromhex("80a8d6b907"): Reason.UNDECODABLE,  # A billion samples.
         bytes(200_000): Reason.OVER_LIMIT,
-        wire.encode(replace(good, id="long", **long)): Reason.OVER_LIMIT,
-        wire.encode(replace(good, id="unequal", x_position=good.x_position[1:])): Reason.INVALID,
-        wire.encode(replace(good, id="infinite", x_position=good.x_position + np.inf)): Reason.INVALID,
-        wire.encode(good): Reason.DUPLICATE,
+        encoding.encode(replace(good, id="long", **long)): Reason.OVER_LIMIT,
+        encoding.encode(replace(good, id="unequal", x_position=good.x_position[1:])): Reason.INVALID,
+        encoding.encode(replace(good, id="infinite", x_position=good.x_position + np.inf)): Reason.INVALID,
+        encoding.encode(good): Reason.DUPLICATE,
     }
     trajectories, rejects = through_a_worker(deployment, [*records[:2], *bad, *records[2:]])
     refused = [each for each in rejects if each.reason is not Reason.FALSE_POSITIVE]

@@ -34,7 +34,7 @@ class Traits(NamedTuple):
 
 
 @kernel
-def enrol(
+def describe_nodes(
     nodes: Records,
     tracks: Records,
     spots: Records,

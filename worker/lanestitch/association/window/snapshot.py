@@ -33,7 +33,7 @@ def split_costs(costs: list[int]) -> list[list[int]]:
 
 
 def write(window: Window, costs: list[int], flow: Integers) -> None:
-    """Give a window whose nodes are all enrolled its edges, flow and potentials."""
+    """Give a window whose nodes are all described its edges, flow and potentials."""
     _write(window.nodes, window.tracks, window.first, np.array(costs, np.int64), flow)
     for index in np.flatnonzero((flow[:, 4] != 0) & (flow[:, 3] & _RELEASED == 0)).tolist():
         number = window.first + index

@@ -13,11 +13,10 @@ from lanestitch.association.costs.neighbours import SPOT, new_buckets
 from lanestitch.association.costs.site import new_site
 from lanestitch.association.costs.tracks import TRACK
 from lanestitch.association.solver.graph import ENTER, NOBODY, NODE, Floats, Integers, Records
-from lanestitch.association.window import chains
-from lanestitch.association.window import insertion as placing
+from lanestitch.association.window import chains, insertion
 from lanestitch.association.window.candidates import PROPOSAL, WITNESS_TIME, propose
 from lanestitch.association.window.cleaning import MAX_MARGIN
-from lanestitch.association.window.new_nodes import Traits, enrol
+from lanestitch.association.window.new_nodes import Traits, describe_nodes
 from lanestitch.association.window.rings import doubled, give_back_unused
 
 _FIRST_CAPACITY = 64
@@ -42,7 +41,7 @@ class Run(NamedTuple):
 class Window:
     """Nodes `first` up to `end`. A node stays past its release for as long as it may witness the traffic.
 
-    New nodes go through `enrol`, `propose` and `place` a batch at a time.
+    New nodes go through `describe_nodes`, `propose` and `place` a batch at a time.
     """
 
     def __init__(self, max_gap: float, reroute_for: float) -> None:
@@ -60,14 +59,14 @@ class Window:
     def __len__(self) -> int:
         return self.end - self.first
 
-    def enrol(self, samples: Floats, sizes: Integers, traits: Sequence[Traits]) -> None:
+    def describe_nodes(self, samples: Floats, sizes: Integers, traits: Sequence[Traits]) -> None:
         """Describe the next nodes from rows of t, x and y. Each has `sizes` samples in turn, sorted by time."""
         while len(self) + len(sizes) > len(self.nodes):
             self.nodes, self.tracks, self._spots = map(doubled, (self.nodes, self.tracks, self._spots))
             self._give_back_unused()
         rows = np.fromiter(chain.from_iterable(traits), np.float64).reshape(len(traits), -1)
         rings = (self.nodes, self.tracks, self._spots, self._buckets)
-        enrol(*rings, self.first, self.end, samples, sizes, rows, self._max_gap, self._reroute_for)
+        describe_nodes(*rings, self.first, self.end, samples, sizes, rows, self._max_gap, self._reroute_for)
         self.end += len(sizes)
 
     def propose(self, count: int, link_cost: LinkCost | None = None) -> Records:
@@ -84,12 +83,12 @@ class Window:
     def place(self, proposals: Records, predecessors: Mapping[int, int]) -> None:
         """Bring the circulation to its optimum with each node in turn. An earlier stage chose `predecessors`."""
         start = self.end - len(proposals)
-        for guest, host in placing.place(
+        for guest, host in insertion.place(
             self.nodes, self.tracks, self.first, start, proposals, self.sites, self._models
         ):
             self.guests.setdefault(host, []).append(guest)
         for number, predecessor in predecessors.items():
-            placing.bind(self.nodes, self.first, number, predecessor)
+            insertion.bind(self.nodes, self.first, number, predecessor)
 
     def release(self, horizon: float, run_span: float) -> list[Run]:
         """Release what is final, given that no later node starts before `horizon`.

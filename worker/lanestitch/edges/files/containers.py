@@ -16,7 +16,7 @@ from lanestitch.edges.files.streams.json_text import Found
 from lanestitch.edges.files.streams.source import AVRO_MAGIC, CHUNK, LONGEST_RECORD
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import BadRecord, Reason
-from lanestitch.stream.wire import encoding as wire
+from lanestitch.stream.wire import encoding
 from lanestitch.stream.wire.avro import HEADER_BYTES, canonical, header_of, schema, write_long
 from lanestitch.stream.wire.avro_reader import Read, bounded_reader, read_long
 
@@ -45,7 +45,7 @@ def container_writer(file: BinaryIO, kind: Kind, flush: bool) -> Iterator[Callab
 
     def write(record: Record) -> None:
         nonlocal held
-        payload = wire.encode(record)
+        payload = encoding.encode(record)
         if not payload.startswith(layout.header):
             raise TypeError(f"an Avro file of {kind} cannot hold a {type(record).__name__}")
         block.append(payload[HEADER_BYTES:])
@@ -77,7 +77,7 @@ def read_container(stream: io.BufferedReader, name: str) -> Generator[Found, Non
             read, header = bounded_reader(layout), header_of(layout)
         except ValueError as fault:
             raise LanestitchError(f"{name}: its schema cannot be used: {fault}") from None
-        current = header in {schema(each).header for each in wire.NAMES.values()}
+        current = header in {schema(each).header for each in encoding.NAMES.values()}
         ours = isinstance(layout, dict) and layout.get("name", "").startswith("lanestitch.")
         sync = _exactly(stream, _SYNC_BYTES)
         while stream.peek():

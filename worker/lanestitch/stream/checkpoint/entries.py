@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from lanestitch.errors import CheckpointError
-from lanestitch.stream.wire.handoff import read, write
+from lanestitch.stream.wire.internal import read, write
 
 Datum = dict[str, Any]
 
@@ -28,7 +28,7 @@ KINDS = {
 """The nullable fields of the checkpoint schema, and their types."""
 
 
-class Ledger:
+class Checkpoint:
     """Keys are `owner/kind/number`. `gather` is called before each set of changes, to put and drop entries."""
 
     def __init__(self, gather: Callable[[], None]) -> None:
@@ -76,8 +76,10 @@ class Ledger:
 class Batches:
     """Numbered things that leave in about the order they came. Each commit's are one entry, until all have left."""
 
-    def __init__(self, ledger: Ledger, prefix: str, live: Callable[[int], bool], content: Callable[[list[int]], Datum]):
-        self._ledger, self._prefix, self._live, self._content = ledger, prefix, live, content
+    def __init__(
+        self, checkpoint: Checkpoint, prefix: str, live: Callable[[int], bool], content: Callable[[list[int]], Datum]
+    ):
+        self._checkpoint, self._prefix, self._live, self._content = checkpoint, prefix, live, content
         self._batches: deque[tuple[int, Sequence[int]]] = deque()
 
     def add(self, numbers: list[int], size: int = 1 << 30) -> None:
@@ -86,11 +88,11 @@ class Batches:
 
     def adopt(self, serial: int, numbers: list[int]) -> None:
         self._batches.append((serial, compact := array("q", numbers)))
-        self._ledger.put(f"{self._prefix}/{serial}", partial(self._encode, compact))
+        self._checkpoint.put(f"{self._prefix}/{serial}", partial(self._encode, compact))
 
     def prune(self) -> None:
         while self._batches and not any(map(self._live, reversed(self._batches[0][1]))):
-            self._ledger.drop(f"{self._prefix}/{self._batches.popleft()[0]}")
+            self._checkpoint.drop(f"{self._prefix}/{self._batches.popleft()[0]}")
 
     def _encode(self, numbers: Sequence[int], _: str) -> Datum:
         return self._content(list(filter(self._live, numbers)))
@@ -99,8 +101,8 @@ class Batches:
 class Singles:
     """The values of a dictionary, which never change but leave in any order. Each is an entry."""
 
-    def __init__(self, ledger: Ledger, prefix: str, values: Mapping[int, Any], content: Callable[[int], Datum]):
-        self._ledger, self._prefix, self._values = ledger, prefix, values
+    def __init__(self, checkpoint: Checkpoint, prefix: str, values: Mapping[int, Any], content: Callable[[int], Datum]):
+        self._checkpoint, self._prefix, self._values = checkpoint, prefix, values
         self._content: Callable[[str], Datum] = lambda key: content(int(key.rpartition("/")[2]))
         self._stored: set[int] = set()
 
@@ -108,9 +110,9 @@ class Singles:
         current = set(self._values)
         for number in sorted(self._stored ^ current):
             if number in self._stored:
-                self._ledger.drop(f"{self._prefix}/{number}")
+                self._checkpoint.drop(f"{self._prefix}/{number}")
             else:
-                self._ledger.put(f"{self._prefix}/{number}", self._content)
+                self._checkpoint.put(f"{self._prefix}/{number}", self._content)
         self._stored = current
 
 

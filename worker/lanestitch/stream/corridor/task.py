@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 
-from lanestitch.stream.checkpoint.entries import Datum, Ledger, Singles, Stored, open_entries
+from lanestitch.stream.checkpoint.entries import Checkpoint, Datum, Singles, Stored, open_entries
 from lanestitch.stream.corridor.assembly import Draft
 from lanestitch.stream.corridor.cursors import Cursors
 from lanestitch.stream.corridor.partition import Roads
@@ -14,15 +14,8 @@ from lanestitch.stream.records.settings import Settings
 from lanestitch.stream.stage.graph_checkpoint import StageCheckpoint, owner_key, restoring
 from lanestitch.stream.stage.stage import TASK_MEMORY, Context
 from lanestitch.stream.stage.status import new_timings
-from lanestitch.stream.wire.handoff import (
-    Census,
-    Sender,
-    State,
-    decode_handoff,
-    decode_piece,
-    encode_piece,
-    open_envelope,
-)
+from lanestitch.stream.wire.handoff import Census, Sender, State, decode_handoff, open_envelope
+from lanestitch.stream.wire.pieces import decode_piece, encode_piece
 
 MAX_LEAD = 300
 """Reports that one segment may have waiting for the others: ten minutes of traffic."""
@@ -36,13 +29,13 @@ class CorridorTask(Roads):
     def __init__(self, settings: Settings, entries: Mapping[str, bytes] | None = None) -> None:
         self.timings = new_timings()
         super().__init__(Context(settings, self.timings, memory=TASK_MEMORY))
-        self.ledger = Ledger(self._gather)
+        self.checkpoint = Checkpoint(self._gather)
         self._cursors = Cursors()
         self._checkpoints: dict[str, RoadCheckpoint] = {}
         if entries:
             with restoring():
                 self._restore(open_entries(entries))
-            self.ledger.settle()
+            self.checkpoint.settle()
 
     def accept(self, offset: int, payload: bytes) -> Iterator[Trajectory | Reject]:
         """Take a message, unless it is too far ahead or has been taken before. Results are built as they are read."""
@@ -89,19 +82,19 @@ class CorridorTask(Roads):
             for sender in cursors.taken | owed
         ]
         recordings = [dict(zip(Sender._fields, (*key, count), strict=False)) for key, count in self.recordings.items()]
-        self.ledger.update(
+        self.checkpoint.update(
             "task/cursors/0", {"position": cursors.position, "recordings": recordings, "senders": senders}
         )
         current = {owner_key(*key, self.recordings.get(key, 0)): key for key in self.roads}
         for owner in self._checkpoints.keys() - current.keys():
             del self._checkpoints[owner]
-            self.ledger.drop_owner(owner)
+            self.checkpoint.drop_owner(owner)
         for owner, key in current.items():
-            self._checkpoint(owner, self.roads[key]).gather(self.recordings.get(key, 0))
+            self._checkpoint_of(owner, self.roads[key]).gather(self.recordings.get(key, 0))
 
-    def _checkpoint(self, owner: str, road: Road) -> "RoadCheckpoint":
+    def _checkpoint_of(self, owner: str, road: Road) -> "RoadCheckpoint":
         if owner not in self._checkpoints:
-            self._checkpoints[owner] = RoadCheckpoint(self.ledger, owner, road, self.context.settings.units)
+            self._checkpoints[owner] = RoadCheckpoint(self.checkpoint, owner, road, self.context.settings.units)
         return self._checkpoints[owner]
 
     def _restore(self, owners: dict[str, Stored]) -> None:
@@ -116,15 +109,15 @@ class CorridorTask(Roads):
                 self._cursors.skip(sender, row["owed"])
         for owner, stored in owners.items():
             state = stored["road"][0]
-            self._checkpoint(owner, self.road((state["corridor"], state["direction"]))).restore(state, stored)
+            self._checkpoint_of(owner, self.road((state["corridor"], state["direction"]))).restore(state, stored)
 
 
 class RoadCheckpoint:
-    def __init__(self, ledger: Ledger, owner: str, road: Road, units: str) -> None:
-        self._ledger, self._owner, self._road = ledger, owner, road
-        self._graph = StageCheckpoint(ledger, owner, road.stage, units)
-        self._items = Singles(ledger, f"{owner}/items", road.stage.items, self._item_entry)
-        self._drafts = Singles(ledger, f"{owner}/draft", road.assembly.drafts, self._draft_entry)
+    def __init__(self, checkpoint: Checkpoint, owner: str, road: Road, units: str) -> None:
+        self._checkpoint, self._owner, self._road = checkpoint, owner, road
+        self._graph = StageCheckpoint(checkpoint, owner, road.stage, units)
+        self._items = Singles(checkpoint, f"{owner}/items", road.stage.items, self._item_entry)
+        self._drafts = Singles(checkpoint, f"{owner}/draft", road.assembly.drafts, self._draft_entry)
 
     def gather(self, recording: int) -> None:
         road, where = self._road, self._road.stage.status
@@ -143,7 +136,7 @@ class RoadCheckpoint:
             "recording": recording,
             "roster": road.roster,
         }
-        self._ledger.update(
+        self._checkpoint.update(
             f"{self._owner}/road/0", state | {"stage": self._graph.gather(), "feeds": feeds, "censuses": censuses}
         )
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Mapping
 
 from lanestitch.errors import CheckpointError
-from lanestitch.stream.checkpoint.entries import Batches, Datum, Ledger, Stored, open_entries
+from lanestitch.stream.checkpoint.entries import Batches, Checkpoint, Datum, Stored, open_entries
 from lanestitch.stream.records.settings import Settings
 from lanestitch.stream.segment.identities import identity_of
 from lanestitch.stream.segment.partition import Recording, Segments
@@ -12,7 +12,7 @@ from lanestitch.stream.segment.stitching import Segment
 from lanestitch.stream.stage.graph_checkpoint import StageCheckpoint, owner_key, restoring
 from lanestitch.stream.stage.stage import TASK_MEMORY, Context
 from lanestitch.stream.stage.status import new_timings
-from lanestitch.stream.wire.handoff import decode_fragments, encode_fragments
+from lanestitch.stream.wire.pieces import decode_fragments, encode_fragments
 
 _FRAGMENTS_IN_ENTRY = 256
 
@@ -31,12 +31,12 @@ class SegmentTask(Segments):
     ) -> None:
         self.timings = new_timings()
         super().__init__(Context(settings, self.timings, memory=TASK_MEMORY), partition, partitions, clock)
-        self.ledger = Ledger(self._gather)
+        self.checkpoint = Checkpoint(self._gather)
         self._checkpoints: dict[str, SegmentCheckpoint] = {}
         if entries:
             with restoring():
                 self._restore(open_entries(entries))
-            self.ledger.settle()
+            self.checkpoint.settle()
 
     @property
     def recordings(self) -> dict[str, int]:
@@ -44,21 +44,21 @@ class SegmentTask(Segments):
         return {corridor: recording.number for corridor, recording in self.corridors.items() if recording.number}
 
     def _gather(self) -> None:
-        self.ledger.update("task/partition/0", {"partitions": self.partitions})
+        self.checkpoint.update("task/partition/0", {"partitions": self.partitions})
         for corridor, recording in self.corridors.items():
             roster = None if recording.roster is None else {str(key): names for key, names in recording.roster.items()}
             state = {"corridor": corridor, "recording": recording.number, "last_finish": recording.last_finish}
-            self.ledger.update(f"{owner_key(corridor)}/corridor/0", state | {"roster": roster})
+            self.checkpoint.update(f"{owner_key(corridor)}/corridor/0", state | {"roster": roster})
         current = {owner_key(*key, self.recording(key[0])): segment for key, segment in self.segments.items()}
         for owner in self._checkpoints.keys() - current.keys():
             del self._checkpoints[owner]
-            self.ledger.drop_owner(owner)
+            self.checkpoint.drop_owner(owner)
         for owner, segment in current.items():
-            self._checkpoint(owner, segment).gather(self.recording(segment.stage.status.corridor))
+            self._checkpoint_of(owner, segment).gather(self.recording(segment.stage.status.corridor))
 
-    def _checkpoint(self, owner: str, segment: Segment) -> "SegmentCheckpoint":
+    def _checkpoint_of(self, owner: str, segment: Segment) -> "SegmentCheckpoint":
         if owner not in self._checkpoints:
-            self._checkpoints[owner] = SegmentCheckpoint(self.ledger, owner, segment, self.context.settings.units)
+            self._checkpoints[owner] = SegmentCheckpoint(self.checkpoint, owner, segment, self.context.settings.units)
         return self._checkpoints[owner]
 
     def _restore(self, owners: dict[str, Stored]) -> None:
@@ -74,15 +74,15 @@ class SegmentTask(Segments):
             if stored["places"] or stored["segment"]:
                 state = stored["segment"][0]
                 segment = self.segment((state["corridor"], state["direction"], state["segment"]))
-                self._checkpoint(owner, segment).restore(state, stored)
+                self._checkpoint_of(owner, segment).restore(state, stored)
 
 
 class SegmentCheckpoint:
-    def __init__(self, ledger: Ledger, owner: str, segment: Segment, units: str) -> None:
-        self._ledger, self._owner, self._segment = ledger, owner, segment
-        self._graph = StageCheckpoint(ledger, owner, segment.stage, units)
-        self._items = Batches(ledger, f"{owner}/items", segment.stage.items.__contains__, self._item_entry)
-        self._identities = Batches(ledger, f"{owner}/identities", segment.identities.holds, self._identity_entry)
+    def __init__(self, checkpoint: Checkpoint, owner: str, segment: Segment, units: str) -> None:
+        self._checkpoint, self._owner, self._segment = checkpoint, owner, segment
+        self._graph = StageCheckpoint(checkpoint, owner, segment.stage, units)
+        self._items = Batches(checkpoint, f"{owner}/items", segment.stage.items.__contains__, self._item_entry)
+        self._identities = Batches(checkpoint, f"{owner}/identities", segment.identities.holds, self._identity_entry)
         self._next_ticket = 0
 
     def gather(self, recording: int) -> None:
@@ -96,7 +96,7 @@ class SegmentCheckpoint:
         state = {name: getattr(segment, name) for name in ("watermark", "oldest_open", "idle", "announced")}
         state |= {"corridor": where.corridor, "direction": where.direction, "segment": where.segment}
         state |= {"recording": recording, "stage": self._graph.gather(), "marks": sorted(map(list, segment.marks))}
-        self._ledger.update(f"{self._owner}/segment/0", state | {"first_identity": segment.identities.first})
+        self._checkpoint.update(f"{self._owner}/segment/0", state | {"first_identity": segment.identities.first})
 
     def restore(self, state: Datum, stored: Stored) -> None:
         segment, stage = self._segment, self._segment.stage

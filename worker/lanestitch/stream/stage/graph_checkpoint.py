@@ -10,7 +10,7 @@ import numpy as np
 from lanestitch.association.costs.seams import pack_seams, unpack_seams
 from lanestitch.association.window import snapshot
 from lanestitch.errors import CheckpointError
-from lanestitch.stream.checkpoint.entries import Batches, Datum, Ledger, Stored
+from lanestitch.stream.checkpoint.entries import Batches, Checkpoint, Datum, Stored
 from lanestitch.stream.stage.stage import Stage
 
 _LEARNED = ("noise", "lessons", "began", "extent", "chains")
@@ -32,10 +32,10 @@ def restoring() -> Iterator[None]:
 class StageCheckpoint:
     """The stage's items are its owner's to store: fragments go in batches, and pieces one by one."""
 
-    def __init__(self, ledger: Ledger, owner: str, stage: Stage[Any], units: str) -> None:
-        self._ledger, self._owner, self._stage, self._units = ledger, owner, stage, units
-        self._nodes = Batches(ledger, f"{owner}/nodes", stage.tickets.__contains__, self._node_entry)
-        self._flows = Batches(ledger, f"{owner}/flow", stage.tickets.__contains__, self._flow_entry)
+    def __init__(self, checkpoint: Checkpoint, owner: str, stage: Stage[Any], units: str) -> None:
+        self._checkpoint, self._owner, self._stage, self._units = checkpoint, owner, stage, units
+        self._nodes = Batches(checkpoint, f"{owner}/nodes", stage.tickets.__contains__, self._node_entry)
+        self._flows = Batches(checkpoint, f"{owner}/flow", stage.tickets.__contains__, self._flow_entry)
         self._flow = np.empty((0, snapshot.FLOW_COLUMNS), np.int64)
         self._first = 0
 
@@ -51,7 +51,7 @@ class StageCheckpoint:
             batches.prune()
         site = window.sites[0]
         places = {"places": site["places"].ravel().tolist(), "seams": pack_seams(site["seams"])}
-        self._ledger.update(f"{self._owner}/places/0", places)
+        self._checkpoint.update(f"{self._owner}/places/0", places)
         return {name: site[name].tolist() for name in _LEARNED} | {
             "units": self._units,
             "tick": stage.tick,
@@ -87,7 +87,7 @@ class StageCheckpoint:
             self._flows.adopt(serial, entry["numbers"])
         numbers = range(state["first_node"], state["next_node"])
         self._first = window.first = window.end = numbers.start
-        stage.enrol([tickets[number] for number in numbers])
+        stage.describe_nodes([tickets[number] for number in numbers])
         self._flow = np.array([rows[number] for number in numbers], np.int64).reshape(-1, snapshot.FLOW_COLUMNS)
         snapshot.write(window, [cost for number in numbers for cost in costs[number]], self._flow)
 

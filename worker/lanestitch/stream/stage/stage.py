@@ -110,17 +110,17 @@ class Stage(Generic[Item]):
             began, tickets = perf_counter(), list[int]()
             while waiting and waiting[0][0] <= until and len(tickets) < _BATCH:
                 tickets.append(heapq.heappop(waiting)[2])
-            items = self._enrol_batch(tickets)
+            items = self._describe_batch(tickets)
             proposals = window.propose(len(tickets), self._custom_cost if self._link_cost else None)
             costed = perf_counter()
             window.place(proposals, self._join(items, window.end - len(items)))
             self._timings["add_node"] += costed - began
             self._timings["find_min_cycle"] += perf_counter() - costed
 
-    def enrol(self, tickets: list[int]) -> None:
+    def describe_nodes(self, tickets: list[int]) -> None:
         """Make these items the window's next nodes."""
         for start in range(0, len(tickets), _BATCH):
-            self._enrol_batch(tickets[start : start + _BATCH])
+            self._describe_batch(tickets[start : start + _BATCH])
 
     def settle(self, horizon: float, run_span: float) -> list[Run]:
         """The runs that are final, given that nothing still to come starts before `horizon`."""
@@ -152,12 +152,12 @@ class Stage(Generic[Item]):
         unreleased, nodes, edges = self.window.size()
         return replace(self.status, open_fragments=unreleased + len(self.waiting), nodes=nodes, edges=edges)
 
-    def _enrol_batch(self, tickets: list[int]) -> list[Item]:
+    def _describe_batch(self, tickets: list[int]) -> list[Item]:
         items = [self.items[ticket] for ticket in tickets]
         self.tickets.update(enumerate(tickets, self.window.end))
         packed, counts = b"".join([item.samples for item in items]), [item.size for item in items]
         samples, sizes = unpack_tracks(packed, counts, self._feet * self.status.direction, self._feet)
-        self.window.enrol(samples, sizes, [item.traits() for item in items])
+        self.window.describe_nodes(samples, sizes, [item.traits() for item in items])
         return items
 
     def _join(self, items: list[Item], first_node: int) -> dict[int, int]:

@@ -19,6 +19,10 @@ Datum = dict[str, Any]
 MARKER = b"\xc3\x01"
 HEADER_BYTES = 10
 
+_PACKAGE = Path(__file__).parents[2]
+SCHEMAS = _PACKAGE / "schemas" if (_PACKAGE / "schemas").is_dir() else _PACKAGE.parents[1] / "schemas"
+"""Inside the package in a wheel, and at the root of a checkout."""
+
 _DEEPEST = 100
 _BUILT_IN = {"null", "boolean", "int", "long", "float", "double", "bytes", "string"}
 _BUILT_IN |= {"record", "error", "enum", "fixed", "array", "map", "union", "error_union", "request"}
@@ -60,14 +64,15 @@ class Schema:
             stream.write(b"\0")
         return stream.getvalue()
 
-    def decode(self, payload: bytes) -> Datum:
+    def decode(self, payload: bytes, reader: "Schema | None" = None) -> Datum:
         """For what lanestitch itself wrote. Raises ValueError on bad bytes, or on another schema's fingerprint."""
         if not payload.startswith(self.header):
             raise ValueError("its header is not that of this schema")
         stream = io.BytesIO(payload)
         stream.seek(HEADER_BYTES)
+        resolved = None if reader is None or reader is self else reader.parsed
         try:
-            datum: Datum = fastavro.schemaless_reader(stream, self.parsed)  # type: ignore[assignment]
+            datum: Datum = fastavro.schemaless_reader(stream, self.parsed, resolved)  # type: ignore[assignment]
         except (EOFError, IndexError, OverflowError):
             raise ValueError("it is cut short or corrupt") from None
         if stream.tell() != len(payload):
@@ -77,10 +82,7 @@ class Schema:
 
 @cache
 def schema(name: str) -> Schema:
-    """`schemas/` is inside the package in a wheel, and at the root of a checkout."""
-    package = Path(__file__).parents[2]
-    folder = package / "schemas" if (package / "schemas").is_dir() else package.parents[1] / "schemas"
-    return Schema((folder / f"{name}.avsc").read_text(encoding="utf-8"))
+    return Schema((SCHEMAS / f"{name}.avsc").read_text(encoding="utf-8"))
 
 
 def canonical(text: str | bytes, references: Iterable[str] = ()) -> Any:

@@ -1,18 +1,12 @@
 """What the segment stage sends to the corridor stage, and its bytes on the pieces topic."""
 
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from lanestitch.errors import CheckpointError
-from lanestitch.stream.records.pieces import PackedFragment, Piece
-from lanestitch.stream.wire.avro import schema
-from lanestitch.stream.wire.packed_avro import write_array
-
-VERSION = 1
-"""Of every internal format: handoffs, checkpoint entries and what they hold."""
+from lanestitch.stream.records.pieces import Piece
+from lanestitch.stream.wire.internal import read, write
+from lanestitch.stream.wire.pieces import decode_piece, encode_piece
 
 _ENVELOPE_BYTES = 2200  # Two names of the greatest length, and the numbers.
 
@@ -95,46 +89,3 @@ def decode_handoff(sender: Sender, body: bytes) -> Handoff:
     pieces, roster = list(map(decode_piece, datum["pieces"])), datum["roster"]
     bounds = datum["tick"], datum["earliest_end"], datum["earliest_start"]
     return Handoff(*sender, Report(*bounds, pieces, State(datum["state"]), None if roster is None else tuple(roster)))
-
-
-_PIECE_FIELDS = ("segment", "partition", "number", "predecessor", "continues", "doubted", "confidences")
-
-
-def encode_piece(piece: Piece) -> bytes:
-    datum = {name: getattr(piece, name) for name in _PIECE_FIELDS}
-    return write("piece", datum | {"fragments": encode_fragments(piece.fragments)})
-
-
-def decode_piece(payload: bytes) -> Piece:
-    datum = read("piece", payload)
-    fragments, length = decode_fragments(datum["fragments"]), len(datum["confidences"])
-    return Piece(
-        chain=fragments[:length], duplicates=fragments[length:], **{name: datum[name] for name in _PIECE_FIELDS}
-    )
-
-
-def encode_fragments(fragments: Iterable[PackedFragment]) -> bytes:
-    return _before_fragments() + write_array(fragments)
-
-
-def decode_fragments(payload: bytes) -> list[PackedFragment]:
-    return [PackedFragment(**datum) for datum in read("packed_fragments", payload)["fragments"]]
-
-
-@cache
-def _before_fragments() -> bytes:
-    return write("packed_fragments", {"fragments": []})[:-1]
-
-
-def write(name: str, datum: dict[str, Any]) -> bytes:
-    return schema(name).encode(datum | {"version": VERSION})
-
-
-def read(name: str, payload: bytes) -> dict[str, Any]:
-    try:
-        datum = schema(name).decode(payload)
-    except ValueError as fault:
-        raise CheckpointError(f"a {name} record is corrupt, or was written by a newer release ({fault})") from None
-    if datum["version"] != VERSION:
-        raise CheckpointError(f"a {name} record has format version {datum['version']}, from a newer release than this")
-    return datum

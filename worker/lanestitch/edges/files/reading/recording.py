@@ -138,7 +138,7 @@ class _Sorted(Recording):
         t, x, y = samples_of(fragment)
         corridor, direction, segment = place = fragment.corridor, fragment.direction, fragment.segment
         part, end = self._parts[corridor], _last_time(t, x, y)
-        if end > -math.inf and self._enrol(part, place) and self._spans is not None:
+        if end > -math.inf and self._note_place(part, place) and self._spans is not None:
             start = -_last_time(-t, x, y)
             if end - start <= _DAY and end <= self._now:  # The stitcher takes no other.
                 self._spans.add((part, start, end, place), 0)
@@ -165,18 +165,18 @@ class _Sorted(Recording):
         elif isinstance(record, Roster) and _passes(checks.check_roster, record):
             for direction, segments in record.segments.items():
                 for segment in segments:
-                    self._enrol(self._parts[record.corridor], (record.corridor, direction, segment))
+                    self._note_place(self._parts[record.corridor], (record.corridor, direction, segment))
             return
         elif isinstance(record, ProgressMark) and math.isfinite(record.time):
             part, when = self._parts[record.corridor], record.time
-            self._enrol(part, (record.corridor, record.direction, record.segment))
+            self._note_place(part, (record.corridor, record.direction, record.segment))
         elif isinstance(record, Finish) and _passes(checks.check_finish, record):
             part, when = max(self._parts[corridor] for corridor in record.corridors), math.inf
             self._parts.update(dict.fromkeys(record.corridors, part + 1))
         content = b"" if rank == _FAULT else payload or b""  # A person mends faults in the order of the file.
         self._entries.add((part, when, rank, "", content, number, source, payload, record), len(payload or b""))
 
-    def _enrol(self, part: int, place: Place) -> bool:
+    def _note_place(self, part: int, place: Place) -> bool:
         places = self._places[part]
         if place not in places:
             places[place] = _passes(checks.check_roster, Roster(place[0], {place[1]: (place[2],)}))

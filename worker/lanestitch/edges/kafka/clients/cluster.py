@@ -119,7 +119,7 @@ class Cluster:
             self.admin.poll(0)
 
     def _renew(self) -> None:
-        """The client may be stranded. It is kept until other threads' questions to it have timed out."""
+        """The client may have lost the brokers. It is kept until other threads' questions to it have timed out."""
         with self._renewing:
             if time.monotonic() - self._renewed > SUSPECT_AFTER:
                 self._retired, self.admin = self.admin, AdminClient(self._properties)

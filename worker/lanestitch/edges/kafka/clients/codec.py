@@ -8,7 +8,7 @@ from lanestitch.edges.config.sections import Config
 from lanestitch.edges.kafka.clients.registry import MAGIC, Registry, RegistryUnavailable
 from lanestitch.errors import SettingsError
 from lanestitch.stream.records.public import BadRecord, Input, Reason
-from lanestitch.stream.wire import encoding as wire
+from lanestitch.stream.wire import encoding
 from lanestitch.stream.wire.avro import HEADER_BYTES, Datum, canonical
 from lanestitch.stream.wire.parts import Joiner, split
 from lanestitch.stream.wire.versions import OtherRecord, Versions, decoder
@@ -34,10 +34,10 @@ class Codec:
         payload = payload or b""
         if len(payload) > (limit := self._kafka.max_record_bytes):
             raise BadRecord(Reason.OVER_LIMIT, f"{len(payload)} bytes, and max_record_bytes is {limit}")
-        return wire.decode_input(payload, self._decode)
+        return encoding.decode_input(payload, self._decode)
 
     def encode_input(self, topic: str, record: Input) -> bytes:
-        return self._framed(topic, record, wire.encode(record))
+        return self._framed(topic, record, encoding.encode(record))
 
     def prepare_results(self, trajectories_topic: str, rejects_topic: str) -> None:
         """Once this has returned, `encode_result` for these topics never needs the registry."""
@@ -45,7 +45,7 @@ class Codec:
             self._registry.frame(trajectories_topic, "trajectory")
             self._registry.frame(rejects_topic, "reject")
 
-    def encode_result(self, topic: str, record: wire.Result) -> list[bytes]:
+    def encode_result(self, topic: str, record: encoding.Result) -> list[bytes]:
         """One message, or numbered parts. Send them to one partition."""
         return [self._framed(topic, record, part) for part in split(record, self._kafka.max_message_bytes)]
 
@@ -57,10 +57,10 @@ class Codec:
             return self._registry.decode(payload)
         return self._versions.decode(payload)
 
-    def _framed(self, topic: str, record: wire.Record, single_object: bytes) -> bytes:
+    def _framed(self, topic: str, record: encoding.Record, single_object: bytes) -> bytes:
         if self._registry is None:
             return single_object
-        return self._registry.frame(topic, wire.NAMES[type(record)]) + single_object[HEADER_BYTES:]
+        return self._registry.frame(topic, encoding.NAMES[type(record)]) + single_object[HEADER_BYTES:]
 
 
 def _schemas_in(folder: str) -> list[Any]:

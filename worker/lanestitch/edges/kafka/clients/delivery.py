@@ -105,7 +105,7 @@ class Delivery:
             self._reports.failure = self._reports.failure or error_of(fatal)
 
     def _find_replacement(self) -> Producer | None:
-        """Only for a producer that is stranded. After a mere outage, the old one alone can resend without repeats."""
+        """Only for one that is cut off. After a mere outage, the old one alone can resend without repeats."""
         fresh = self._new_producer()
         if reaches_a_broker(fresh, self._topic) and has_no_connection(self._producer, self._topic):
             return fresh

@@ -46,7 +46,7 @@ def close(consumer: Consumer) -> None:
 
 
 def in_background(call: Callable[[], _Outcome]) -> Future[_Outcome]:
-    """On a thread that may be left behind, as some calls to a stranded client never return."""
+    """On a thread that may be left behind, as some calls to such a client never return."""
     outcome: Future[_Outcome] = Future()
 
     def run() -> None:

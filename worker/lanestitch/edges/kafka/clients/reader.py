@@ -44,7 +44,7 @@ class Reader:
         self._go_on()
         if (message := self._consumer.poll(_WAIT)) is None:
             if time.monotonic() - self._heard > SUSPECT_AFTER:
-                self._replace_if_stranded()
+                self._replace_if_cut_off()
             return None
         self._heard = time.monotonic()
         (topic, partition, offset), error = place_of(message), message.error()
@@ -62,11 +62,11 @@ class Reader:
     def _new_consumer(self) -> Consumer:
         return new_consumer(self._cluster.kafka, self._cluster.names.group, _SMALL_QUEUE)
 
-    def _replace_if_stranded(self) -> None:
+    def _replace_if_cut_off(self) -> None:
         topic, _ = next(iter(self._positions))
         if not reaches_a_broker(self._consumer, topic):
-            stranded, self._consumer = self._consumer, self._new_consumer()
-            close(stranded)
+            cut_off, self._consumer = self._consumer, self._new_consumer()
+            close(cut_off)
             self.start_at(self._positions)
         self._heard = time.monotonic()
 

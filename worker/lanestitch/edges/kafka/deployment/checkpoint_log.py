@@ -12,7 +12,7 @@ from typing import NamedTuple
 from lanestitch.errors import CheckpointError
 from lanestitch.stream.checkpoint.scratch import Store
 from lanestitch.stream.stage.stage import TASK_MEMORY
-from lanestitch.stream.wire.handoff import read, write
+from lanestitch.stream.wire.internal import read, write
 
 COMMIT_KEY = b"commit"
 

@@ -88,7 +88,7 @@ class Worker:
                 own.commit()
                 self._next_commit = time.monotonic() + self._job.config.kafka.commit_interval
             if time.monotonic() >= self._next_look:
-                if self._cannot_join() or any(map(self._is_stranded, self._heard)):
+                if self._cannot_join() or any(map(self._has_lost_brokers, self._heard)):
                     log.warning("a consumer has lost the brokers, so the worker joins again with new ones")
                     return
                 self._look_around(self._watch.ends() or {})
@@ -164,7 +164,7 @@ class Worker:
             self._joining_since = time.monotonic()
         return time.monotonic() - self._joining_since > _JOIN_WITHIN + self._job.config.kafka.session_timeout
 
-    def _is_stranded(self, consumer: Consumer) -> bool:
+    def _has_lost_brokers(self, consumer: Consumer) -> bool:
         """It gets no answer twice over, while the watch does."""
         if time.monotonic() - self._heard[consumer] < SUSPECT_AFTER:
             return False

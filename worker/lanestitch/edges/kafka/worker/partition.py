@@ -76,10 +76,10 @@ class Partition:
     def commit(self, membership: object) -> None:
         """Add the checkpoint's changes and the input offset to the results sent so far, and commit them as one."""
         began, checkpoints, transactions = time.monotonic(), self._checkpoints, self.transactions
-        ledger, written = self.stage.task.ledger, checkpoints.written
+        checkpoint, written = self.stage.task.checkpoint, checkpoints.written
 
-        ledger.touch(checkpoints.stale())
-        for key, value in checkpoints.records(ledger.changes()):
+        checkpoint.touch(checkpoints.stale())
+        for key, value in checkpoints.records(checkpoint.changes()):
             transactions.send(self.names.checkpoints, self.number, key, value)
         last = transactions.send_last(self.names.checkpoints, self.number, *checkpoints.commit_record(self._progress()))
         transactions.commit(TopicPartition(self.names.source, self.number, self._needed()), membership)

@@ -1,0 +1,36 @@
+"""Pieces and packed fragments as bytes, for handoffs and checkpoints."""
+
+from collections.abc import Iterable
+from functools import cache
+
+from lanestitch.stream.records.pieces import PackedFragment, Piece
+from lanestitch.stream.wire.internal import read, write
+from lanestitch.stream.wire.packed_avro import write_array
+
+_PIECE_FIELDS = ("segment", "partition", "number", "predecessor", "continues", "doubted", "confidences")
+
+
+def encode_piece(piece: Piece) -> bytes:
+    datum = {name: getattr(piece, name) for name in _PIECE_FIELDS}
+    return write("piece", datum | {"fragments": encode_fragments(piece.fragments)})
+
+
+def decode_piece(payload: bytes) -> Piece:
+    datum = read("piece", payload)
+    fragments, length = decode_fragments(datum["fragments"]), len(datum["confidences"])
+    return Piece(
+        chain=fragments[:length], duplicates=fragments[length:], **{name: datum[name] for name in _PIECE_FIELDS}
+    )
+
+
+def encode_fragments(fragments: Iterable[PackedFragment]) -> bytes:
+    return _before_fragments() + write_array(fragments)
+
+
+def decode_fragments(payload: bytes) -> list[PackedFragment]:
+    return [PackedFragment(**datum) for datum in read("packed_fragments", payload)["fragments"]]
+
+
+@cache
+def _before_fragments() -> bytes:
+    return write("packed_fragments", {"fragments": []})[:-1]
