@@ -17,9 +17,9 @@ from lanestitch.errors import LanestitchError, SettingsError
 from lanestitch.stream.records.public import Reason
 from lanestitch.stream.wire import encoding
 from lanestitch.stream.wire.avro import schema
-from tests.edges.kafka.clients.registry_server import LocalRegistry
 from tests.stream.wire import examples
 from tests.stream.wire.examples import FRAGMENT, TRAJECTORY, codec, long_trajectory, plain, refusal, version_of
+from tests.support.registry import LocalRegistry
 
 BODY = encoding.encode(FRAGMENT)[10:]
 OUTAGES = {

@@ -7,6 +7,8 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlsplit
 
+import pytest
+
 
 class LocalRegistry:
     """Set `outage` to "drop", "hang", or a status and a body that every request then gets."""
@@ -102,3 +104,10 @@ def _same(one, other):
 
 def _error(code, message):
     return int(str(code)[:3]), {"error_code": code, "message": message}
+
+
+@pytest.fixture
+def registry(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with LocalRegistry() as server:
+        yield server
