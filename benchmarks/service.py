@@ -10,13 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.bench import Bench, time_of
-from lanestitch.edges.config.sections import KafkaSettings
+from benchmarks.deployment import PATIENCE, Deployment, WorkerProcess
 from lanestitch.edges.kafka.clients.reader import reading
 from lanestitch.edges.kafka.deployment.progress import Finishes, partition_statuses
 from lanestitch.edges.kafka.producing.publisher import Publisher
 from lanestitch.edges.kafka.producing.replay import Pace
 from lanestitch.stream.records.public import Finish, Fragment, Input, ProgressMark, Roster
-from tests.support.workers import PATIENCE, Deployment, WorkerProcess
 
 
 @dataclass
@@ -79,10 +78,7 @@ class Service:
 
 @contextmanager
 def new_service(bench: Bench) -> Iterator[Service]:
-    """The tests' own long `idle_timeout` stays: a pause between two steps must not empty the window."""
-    names = ("partitions", "commit_interval", "session_timeout")
-    defaults = {f"kafka.{name}": getattr(KafkaSettings(), name) for name in names}
-    deployment = Deployment(bench.servers, *bench.new_prefix(), defaults).create_topics()
+    deployment = Deployment(bench.servers, *bench.new_prefix()).create_topics()
     try:
         yield Service(deployment, PATIENCE + 750 * bench.scale)
     finally:

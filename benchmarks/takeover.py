@@ -8,10 +8,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from lanestitch.edges.config.sections import KafkaSettings
+from benchmarks.deployment import Deployment, WorkerProcess
 from lanestitch.edges.files import open_recording
 from lanestitch.stream.records.public import BadRecord, Input
-from tests.support.workers import Deployment, WorkerProcess
 
 _TICK = 0.1
 _TICKS = 600
@@ -28,10 +27,7 @@ def measure(servers: str, prefix: str, fragments: Path, folder: Path) -> Takeove
     """Half of the file fills the windows. The rest flows during the faults, spread over a minute."""
     with open_recording(fragments) as recording:
         records = [*recording.rosters, *(each.record for each in recording if not isinstance(each.record, BadRecord))]
-    defaults = {
-        f"kafka.{name}": getattr(KafkaSettings(), name) for name in ("partitions", "commit_interval", "session_timeout")
-    }
-    deployment = Deployment(servers, prefix, folder, defaults)
+    deployment = Deployment(servers, prefix, folder)
     with closing(deployment), ThreadPoolExecutor(1) as pool:
         survivor, half, over = deployment.create_topics().start_worker(), len(records) // 2, threading.Event()
         deployment.publish(records[:half])

@@ -10,13 +10,13 @@ import numpy as np
 
 from benchmarks import takeover
 from benchmarks.bench import CORRIDOR, MILE, Bench, records_of, time_of
+from benchmarks.deployment import WorkerProcess
 from benchmarks.figures import Figure
 from benchmarks.service import Service, checkpoint_bytes, cpu_seconds, new_service, peak_megabytes
 from lanestitch.lab.simulation import Scene, roster, sightings
 from lanestitch.stream.records.packing import pack
 from lanestitch.stream.records.public import Fragment, Input, ProgressMark, Roster
 from lanestitch.stream.records.settings import Settings
-from tests.support.workers import WorkerProcess
 
 JAM = Scene(traffic="stop-and-go", length=4 * MILE, lanes=4, segments=8, directions=(1, -1), rate=25, duration=2400)
 """It lasts about as long as a vehicle takes to cross it, as memory grows until then."""
