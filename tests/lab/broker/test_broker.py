@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from lanestitch.lab.broker import docker as broker_docker
+from lanestitch.lab.broker import docker
 from lanestitch.lab.broker.throwaway import NoBroker, local_kafka, throwaway_kafka
 from tests.support.kafka import started, unavailable
 
@@ -23,7 +23,7 @@ def bare_machine(monkeypatch, tmp_path):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.setattr(broker_docker, "_ENGINE_SOCKET", tmp_path / "absent.sock")
+    monkeypatch.setattr(docker, "_ENGINE_SOCKET", tmp_path / "absent.sock")
     return tmp_path
 
 

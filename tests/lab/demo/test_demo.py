@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from lanestitch.errors import LanestitchError
-from lanestitch.lab.broker import throwaway as brokers
+from lanestitch.lab.broker import throwaway
 from lanestitch.lab.demo.scene import Demo
 from lanestitch.lab.demo.workers import start, wait
 from lanestitch.stream.records.settings import Settings
@@ -51,9 +51,9 @@ def test_real_workers_give_what_stitch_gives(lanestitch, broker, monkeypatch, tm
 
 def test_with_no_broker_and_no_matplotlib_it_says_so_and_goes_on(lanestitch, monkeypatch):
     def no_broker():
-        raise brokers.NoBroker("there is no Java")
+        raise throwaway.NoBroker("there is no Java")
 
-    monkeypatch.setattr(brokers, "throwaway_kafka", no_broker)
+    monkeypatch.setattr(throwaway, "throwaway_kafka", no_broker)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     printed = lanestitch("demo", "-o", "my demo", "--units", "metres").out
     assert re.search("there is no Java\n.*compiles.*\nStitching in this process", printed)

@@ -5,7 +5,7 @@ import tracemalloc
 
 import pytest
 
-from lanestitch.stream.checkpoint import scratch as store
+from lanestitch.stream.checkpoint import scratch
 from lanestitch.stream.checkpoint.scratch import Store
 from lanestitch.stream.corridor import task as corridor_task
 from lanestitch.stream.records.settings import Settings
@@ -24,7 +24,7 @@ def files(monkeypatch):
         return opened[-1]
 
     monkeypatch.setattr(tempfile, "TemporaryFile", watched)
-    monkeypatch.setattr(store, "_LEAST_FILE", 2000)
+    monkeypatch.setattr(scratch, "_LEAST_FILE", 2000)
     return opened
 
 
@@ -72,7 +72,7 @@ def test_files_are_few_and_go_with_their_values(files):
 
 def test_with_nowhere_to_write_it_says_so_and_loses_nothing(monkeypatch, tmp_path, caplog):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
-    store._warn.cache_clear()
+    scratch._warn.cache_clear()
     stored, plain = Store(500, len), {key: bytes([key]) * 100 for key in range(50)}
     with caplog.at_level(logging.WARNING):
         stored.update(plain)

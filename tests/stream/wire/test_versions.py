@@ -9,7 +9,7 @@ import pytest
 
 from lanestitch.errors import SettingsError
 from lanestitch.stream.records.public import Fragment, Reason
-from lanestitch.stream.wire import encoding as wire
+from lanestitch.stream.wire import encoding
 from lanestitch.stream.wire.avro import schema
 from tests.stream.wire import examples
 from tests.stream.wire.examples import BILLION, FRAGMENT, codec, container, header, plain, refusal, version_of, written
@@ -58,16 +58,16 @@ def test_a_compatible_fragment_is_read(deliver, case):
     writer, theirs, ours = COMPATIBLE[case]
     reader, payload = deliver(writer, written(writer, DATUM | theirs))
     assert plain(reader.decode_input(payload)) == plain(FRAGMENT) | ours
-    assert plain(reader.decode_input(wire.encode(FRAGMENT))) == plain(FRAGMENT)
+    assert plain(reader.decode_input(encoding.encode(FRAGMENT))) == plain(FRAGMENT)
 
 
 @pytest.mark.parametrize("record", [examples.MARK, examples.ROSTER, examples.FINISH, *examples.RESULTS])
 def test_every_other_record_may_gain_fields_at_any_depth(deliver, record):
-    writer = version_of(wire.NAMES[type(record)], add={"note": "string"}) | {"namespace": "org.example"}
+    writer = version_of(encoding.NAMES[type(record)], add={"note": "string"}) | {"namespace": "org.example"}
     for field in writer["fields"]:
         if field["name"] in ("links", "directions"):
             field["type"]["items"]["fields"].insert(0, {"name": "rank", "type": "int", "default": 3})
-    reader, payload = deliver(writer, written(writer, plain(wire.to_datum(record)) | {"note": "new"}))
+    reader, payload = deliver(writer, written(writer, plain(encoding.to_datum(record)) | {"note": "new"}))
     read = reader.decode_input if record in examples.INPUTS else reader.result_reader().add
     assert plain(read(payload)) == plain(record)
 
@@ -77,8 +77,8 @@ def test_a_union_of_the_inputs_is_read(deliver):
     writer = [stranger, version_of("progress_mark"), version_of("fragment", add={"box": ["null", "Box"]})]
     writer = [branch | {"namespace": "lanestitch"} for branch in writer]
     for body, record in (
-        (b"\x02" + wire.encode(examples.MARK)[10:], examples.MARK),
-        (b"\x04\x02\x00" + wire.encode(FRAGMENT)[10:], FRAGMENT),
+        (b"\x02" + encoding.encode(examples.MARK)[10:], examples.MARK),
+        (b"\x04\x02\x00" + encoding.encode(FRAGMENT)[10:], FRAGMENT),
     ):
         reader, payload = deliver(writer, body)
         assert plain(reader.decode_input(payload)) == plain(record)
@@ -133,7 +133,7 @@ def test_leaving_out_optional_fields_needs_no_settings():
 
 def test_an_unknown_schema_is_never_guessed():
     writer = OURS | {"fields": [*OURS["fields"], {"name": "nothing", "type": "null"}]}
-    fault = refusal(codec(), header(writer) + wire.encode(FRAGMENT)[10:])
+    fault = refusal(codec(), header(writer) + encoding.encode(FRAGMENT)[10:])
     assert header(writer)[2:].hex() in str(fault)
     assert "registry.schema_dir" in str(fault)
 
@@ -142,14 +142,14 @@ def test_a_container_as_an_avro_library_writes_it_needs_no_settings():
     writer, theirs, _ = COMPATIBLE["newer"]
     stream = io.BytesIO()
     fastavro.writer(stream, writer, [DATUM | theirs])
-    assert plain(wire.decode_input(stream.getvalue())) == plain(FRAGMENT)
+    assert plain(encoding.decode_input(stream.getvalue())) == plain(FRAGMENT)
 
 
 @pytest.mark.parametrize(
     ("payload", "cause"),
     [
-        (container(OURS, wire.encode(FRAGMENT)[10:] * 2, count=2), "not of one whole record"),
-        (container(OURS, wire.encode(FRAGMENT)[10:])[:-1], "not of one whole record"),
+        (container(OURS, encoding.encode(FRAGMENT)[10:] * 2, count=2), "not of one whole record"),
+        (container(OURS, encoding.encode(FRAGMENT)[10:])[:-1], "not of one whole record"),
         (container(OURS, b"", compression=b"deflate"), "compressed"),
         (container(b"{", b""), "its schema is not an Avro schema"),
         (container(b" " * 200_000, b""), "the limit is 100000"),

@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta, timezone
 import pytest
 
 from lanestitch.edges.files.streams import sorting
-from lanestitch.edges.files.tables import grouping as samples
+from lanestitch.edges.files.tables import grouping
 from lanestitch.errors import LanestitchError, SettingsError
 from tests.edges.files.support import HEADER, START, document, faults, fragments, read, rows, save, table, traffic
 
@@ -91,7 +91,7 @@ def test_every_way_of_saving_gives_the_same_fragments(csv, way):
 
 
 def test_rows_are_gathered_on_disk_in_any_order(csv, monkeypatch):
-    monkeypatch.setattr(samples, "_ROWS_IN_MEMORY", 7)
+    monkeypatch.setattr(grouping, "_ROWS_IN_MEMORY", 7)
     monkeypatch.setattr(sorting, "MEMORY", 4000)
     assert read(csv(SAVED["shuffled"])) == traffic()
 

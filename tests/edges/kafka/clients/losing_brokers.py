@@ -8,9 +8,8 @@ from contextlib import contextmanager
 from unittest import mock
 
 from lanestitch.cli.main import main
-from lanestitch.edges.kafka.clients import cluster, delivery, lost_brokers, reader
-from lanestitch.edges.kafka.clients import librdkafka as clients
-from lanestitch.edges.kafka.worker import loop as worker
+from lanestitch.edges.kafka.clients import cluster, delivery, librdkafka, lost_brokers, reader
+from lanestitch.edges.kafka.worker import loop
 
 
 @contextmanager
@@ -22,8 +21,8 @@ def nowhere():
             mock.patch.object(cluster, "SUSPECT_AFTER", 0.5),
             mock.patch.object(delivery, "SUSPECT_AFTER", 0.5),
             mock.patch.object(reader, "SUSPECT_AFTER", 0.5),
-            mock.patch.object(worker, "SUSPECT_AFTER", 0.5),
-            mock.patch.object(worker, "_JOIN_WITHIN", 2.0),
+            mock.patch.object(loop, "SUSPECT_AFTER", 0.5),
+            mock.patch.object(loop, "_JOIN_WITHIN", 2.0),
         ):
             yield {"bootstrap.servers": "{}:{}".format(*held.getsockname())}
 
@@ -36,7 +35,7 @@ def cutting_off(kind, address, place=0, is_chosen=lambda properties: True):
     )
 
 
-class _Hanging(clients.Producer):
+class _Hanging(librdkafka.Producer):
     _commits = itertools.count()
 
     def send_offsets_to_transaction(self, *arguments):
@@ -45,7 +44,7 @@ class _Hanging(clients.Producer):
         super().send_offsets_to_transaction(*arguments)
 
 
-class _Unheard(clients.Consumer):
+class _Unheard(librdkafka.Consumer):
     _joins = itertools.count()
 
     def subscribe(self, *arguments, **callbacks):
@@ -61,6 +60,8 @@ if __name__ == "__main__":
     with nowhere() as address:
         # The first member has no broker, the second no coordinator. Then the third's fetcher, then a producer.
         consumer = cutting_off(_Unheard, address, 0, _is_member)
-        clients.Consumer = cutting_off(consumer, address, 2, lambda properties: not _is_member(properties))
-        clients.Producer = cutting_off(_Hanging, address, 1, lambda own: own["transactional.id"].endswith("segment.0"))
+        librdkafka.Consumer = cutting_off(consumer, address, 2, lambda properties: not _is_member(properties))
+        librdkafka.Producer = cutting_off(
+            _Hanging, address, 1, lambda own: own["transactional.id"].endswith("segment.0")
+        )
         sys.exit(main(sys.argv[1:]))

@@ -11,7 +11,7 @@ import pytest
 from lanestitch.edges.kafka.clients.routing import segment_key, segment_partition
 from lanestitch.lab.broker.throwaway import NoBroker, class_path
 from lanestitch.stream.records.public import ProgressMark
-from lanestitch.stream.wire import encoding as wire
+from lanestitch.stream.wire import encoding
 from tests.conftest import ROOT
 from tests.edges.kafka.clients.topics import messages_in
 from tests.edges.kafka.traffic import assert_same, finish, recording, stitched
@@ -50,7 +50,7 @@ def text_of(value, separator="\t"):
 
 
 def form_of(payload):
-    ours = wire.encode(wire.decode_input(payload))
+    ours = encoding.encode(encoding.decode_input(payload))
     if payload.startswith(ours[:10]):
         return "as ours" if payload == ours else "in blocks"
     return "container" if payload.startswith(b"Obj") else "older"
@@ -64,7 +64,7 @@ def test_java_publishes_fragments_and_reads_their_trajectories(java, broker, pre
     records = [replace(record, corridor=corridor) for record in (roster, first, mark, *fragments[1:])]
     uneven = replace(records[1], id="uneven", segment="unlisted", timestamp=list(range(1_000)))
     records += [uneven, finish(corridor)]
-    lines = [wire.NAMES[type(record)] + text_of(plain(wire.to_datum(record))) for record in records]
+    lines = [encoding.NAMES[type(record)] + text_of(plain(encoding.to_datum(record))) for record in records]
     (tmp_path / "in.txt").write_text("\n".join(lines), encoding="utf-8")
 
     with Deployment(broker.servers, prefix, tmp_path, {"kafka.max_message_bytes": 4_000}) as deployment:
@@ -80,7 +80,7 @@ def test_java_publishes_fragments_and_reads_their_trajectories(java, broker, pre
         java("read", tmp_path / "out.jsonl")
 
     read = list(map(json.loads, (tmp_path / "out.jsonl").read_bytes().splitlines()))
-    trajectories = {datum["id"]: plain(wire.from_datum("trajectory", datum)) for datum in read if "id" in datum}
+    trajectories = {datum["id"]: plain(encoding.from_datum("trajectory", datum)) for datum in read if "id" in datum}
     assert trajectories == {trajectory.id: plain(trajectory) for trajectory in expected[0]}
     payloads = {datum["source"]: datum["payload"].encode("latin-1") for datum in read if "source" in datum}
     assert payloads == {reject.source: reject.payload for reject in results[1]}

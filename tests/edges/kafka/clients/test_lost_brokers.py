@@ -5,7 +5,7 @@ import sys
 import pytest
 from confluent_kafka.admin import AdminClient
 
-from lanestitch.edges.kafka.clients import librdkafka as clients
+from lanestitch.edges.kafka.clients import librdkafka
 from lanestitch.edges.kafka.clients.cluster import patiently, places_of
 from lanestitch.edges.kafka.clients.reader import reading
 from lanestitch.edges.kafka.producing.publisher import Publisher
@@ -37,7 +37,7 @@ def test_a_reader_goes_on_from_its_position(deploy, address, records, monkeypatc
     deployment = deploy()
     deployment.publish(records[:100])
     cluster, place = deployment.cluster, (deployment.names.fragments, 0)
-    monkeypatch.setattr(clients, "Consumer", losing_brokers.cutting_off(clients.Consumer, address))
+    monkeypatch.setattr(librdkafka, "Consumer", losing_brokers.cutting_off(librdkafka.Consumer, address))
     ends = cluster.ends([place])
     with reading(cluster) as reader:
         offsets = [each.offset() for each in reader.between({place: 3}, ends)]
@@ -49,7 +49,7 @@ def test_a_publisher_hands_its_records_on_in_order(deploy, address, records, mon
     deployment = deploy()
     deployment.publish(records)
     once = stored(deployment.cluster)
-    monkeypatch.setattr(clients, "Producer", losing_brokers.cutting_off(clients.Producer, address))
+    monkeypatch.setattr(librdkafka, "Producer", losing_brokers.cutting_off(librdkafka.Producer, address))
     publisher = Publisher(deployment.config)
     for record in records:
         publisher.send(record, publisher.encode(record))

@@ -6,7 +6,7 @@ import sys
 
 from lanestitch.cli.main import main
 from lanestitch.edges.kafka.clients.librdkafka import serving_callbacks
-from lanestitch.edges.kafka.deployment import checkpoint_log as checkpoints
+from lanestitch.edges.kafka.deployment import checkpoint_log
 from lanestitch.edges.kafka.worker import transactions
 
 MOMENTS = ("before-offsets", "before-commit", "after-commit", "in-restore")
@@ -20,7 +20,7 @@ def program(moment, count=1, number=signal.SIGKILL):
 
 def _install(moment, count, number):
     times = itertools.count(1)
-    commit, done, restore = transactions.Transactions.commit, transactions._done, checkpoints.CheckpointLog.restore
+    commit, done, restore = transactions.Transactions.commit, transactions._done, checkpoint_log.CheckpointLog.restore
 
     def reach(here):
         if here == moment and next(times) == count:
@@ -48,7 +48,7 @@ def _install(moment, count, number):
         return restore(self, head, interrupted())
 
     transactions.Transactions.commit, transactions._done = faulty_commit, faulty_done
-    checkpoints.CheckpointLog.restore = faulty_restore
+    checkpoint_log.CheckpointLog.restore = faulty_restore
 
 
 if __name__ == "__main__":
