@@ -50,6 +50,17 @@ class Commit(NamedTuple):
         return cls(Progress(*(datum[name] for name in Progress._fields)), *(datum[name] for name in cls._fields[1:]))
 
 
+class _Write(NamedTuple):
+    """One writing of an entry, as a restore reads it."""
+
+    name: str
+    offset: int
+    written: int
+    """Bytes written to the partition before it."""
+    parts: list[bytes]
+    """Empty if it deletes the entry."""
+
+
 class _Stored(NamedTuple):
     offset: int
     """The entry's first part is here or later."""
@@ -104,7 +115,7 @@ class CheckpointLog:
     def restore(self, commit: Commit, records: Iterable[tuple[int, Record]]) -> Mapping[str, bytes]:
         """The live entries, from every record at `commit.oldest` or later and its offset."""
         entries: Store[str, bytes] = Store(TASK_MEMORY, len)
-        for name, (offset, written, parts) in self._whole_entries(records):
+        for name, offset, written, parts in self._writes(records):
             self._forget(name)
             if parts:
                 entries[name] = value = b"".join(parts)
@@ -117,22 +128,20 @@ class CheckpointLog:
             raise CheckpointError("it is corrupt: an entry is not the one that was committed")
         return entries
 
-    def _whole_entries(
-        self, records: Iterable[tuple[int, Record]]
-    ) -> Iterator[tuple[str, tuple[int, int, list[bytes]]]]:
-        """Each write of an entry: its offset, the bytes written before it, and its parts, which always lie together."""
-        name, entry = "", None
+    def _writes(self, records: Iterable[tuple[int, Record]]) -> Iterator[_Write]:
+        """The parts of one write always lie together."""
+        current = None
         for offset, (key, value) in records:
-            own, _, part = key.decode(errors="replace").rpartition("#")
+            name, _, part = key.decode(errors="replace").rpartition("#")
             if part == "0":
-                if entry:
-                    yield name, entry
-                name, entry = own, (offset, self.written, list[bytes]())
-            if entry and own == name and value is not None:
-                entry[2].append(value)
+                if current:
+                    yield current
+                current = _Write(name, offset, self.written, [])
+            if current and current.name == name and value is not None:
+                current.parts.append(value)
             self._counted(key, value)
-        if entry:
-            yield name, entry
+        if current:
+            yield current
 
     def _keep(self, key: str, value: bytes, offset: int, written: int, parts: int) -> None:
         # An entry ends with its own CRC-32, and a CRC taken over that as well would depend on the length alone.
