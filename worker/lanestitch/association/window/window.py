@@ -120,8 +120,10 @@ class Window:
         No run of the nodes that stay ends before the first time returned, or starts a chain before the second.
         """
         before = horizon - self._max_gap - WITNESS_TIME
-        self.first, earliest_end, earliest_start = chains.retire(self.nodes, self.tracks, self.first, self.end, before)
-        self._give_back_unused()
+        first, earliest_end, earliest_start = chains.retire(self.nodes, self.tracks, self.first, self.end, before)
+        if first != self.first:
+            self.first = first
+            self._give_back_unused()
         return earliest_end, earliest_start
 
     def size(self) -> tuple[int, int, int]:
