@@ -4,7 +4,7 @@ import functools
 import hashlib
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -15,7 +15,9 @@ from numba.core.runtime import rtsys
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LAYER = Path(__file__).parent
-_IMPORT = re.compile(r"^from (lanestitch[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_ROOT = _LAYER.parents[1]
+# Parsing the modules would slow every start. A test holds this to what a parser finds.
+_IMPORT = re.compile(r"^ *(?:from|import) (lanestitch[\w.]*)(?: import (\((?:#.*\n|[^)#])*\)|.*))?", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
@@ -46,15 +48,31 @@ def _cache_folder() -> Path:
 @functools.cache
 def _fingerprint(module: Path) -> str:
     """Hash a module with all of ours that it imports: their kernels and constants are compiled into its own."""
-    source = module.read_text(encoding="utf-8")
-    return hashlib.sha256("".join([source, *map(_fingerprint, _imported(source))]).encode()).hexdigest()
+    return hashlib.sha256(b"".join(path.read_bytes() for path in _sources(module))).hexdigest()
 
 
-def _imported(source: str) -> Iterator[Path]:
-    for origin, names in _IMPORT.findall(source):
-        path = _LAYER.parents[1].joinpath(*origin.split("."))
-        modules = [path / name for name in re.findall(r"\w+", names)] if path.is_dir() else [path]
-        yield from filter(Path.is_file, (module.with_suffix(".py") for module in modules))
+def _sources(module: Path) -> list[Path]:
+    found = [module]
+    for path in found:
+        found += [imported for imported in _imported(path) if imported not in found]
+    return found
+
+
+@functools.cache
+def _imported(module: Path) -> list[Path]:
+    """An imported name is a module, or else comes from the module or package that it is imported from."""
+    files = [
+        _file_of(f"{origin}.{name}") or _file_of(origin)
+        for origin, names in _IMPORT.findall(module.read_text(encoding="utf-8"))
+        for name in re.findall(r"\w+", names) or ["__init__"]
+    ]
+    return sorted({file for file in files if file})
+
+
+@functools.cache
+def _file_of(module: str) -> Path | None:
+    path = _ROOT.joinpath(*module.split("."))
+    return next(filter(Path.is_file, (path / "__init__.py", path.with_suffix(".py"))), None)
 
 
 class _Locator(_CacheLocator):  # type: ignore[misc]
