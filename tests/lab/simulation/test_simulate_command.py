@@ -1,3 +1,4 @@
+import csv
 import math
 import time
 from itertools import islice
@@ -43,6 +44,13 @@ def test_the_files_hold_the_scene_that_the_flags_describe(lanestitch, name):
         ("--duration nan", "--duration must be more than 0"),
         ("--duration inf", "a file needs a --duration that ends"),
         ("--length 1e12", "--length must be"),
+        ("--clock-spread -1", "--clock-spread must be from 0 to 10"),
+        ("--fault clok=1", "--fault takes dark, clock=, along="),
+        ("--fault clock=soon", "--fault needs a number for clock"),
+        ("--fault clock=nan", "--fault must have a clock within"),
+        ("--fault begin=5", "--fault must have a clock, along, across or dark"),
+        ("--fault dark,every=60", "--fault must end before it comes back"),
+        ("--fault clock=-2,over=1", "--fault must drift by at most"),
         ("--truth f.csv", "named for two outputs"),
         ("--truth truth.json", "must end in .csv"),
         ("--live", "not allowed with"),
@@ -51,6 +59,16 @@ def test_the_files_hold_the_scene_that_the_flags_describe(lanestitch, name):
 def test_wrong_usage_is_named_and_writes_nothing(lanestitch, flags, message):
     assert message in lanestitch("simulate", "-o", "f.csv", *flags.split(), status=2).err
     assert not list(Path().iterdir())
+
+
+def test_the_faults_that_the_flags_put_in_are_listed(lanestitch):
+    flags = "--duration 20 --length 700 --cut clean --no-camera-names --faults faults.csv"
+    flags += " --fault clock=1,begin=350,since=5 --fault dark,begin=100,end=200,until=2,every=15"
+    lanestitch("simulate", "-o", "f.jsonl", *flags.split())
+    with Path("faults.csv").open() as file:
+        rows = [(r["camera"], float(r["since"]) % 100, float(r["clock"]), r["dark"]) for r in csv.DictReader(file)]
+    assert rows == [("cam0", 0, 0, "0"), ("cam1", 0, 0, "0"), ("cam1", 5, 1, "0"), ("", 0, 0, "1"), ("", 15, 0, "1")]
+    assert {arrival.record.camera for arrival in read_arrivals("f.jsonl")} == {None}
 
 
 def test_the_marks_of_an_endless_scene_keep_their_promise():

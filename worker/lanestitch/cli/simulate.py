@@ -19,6 +19,7 @@ EXAMPLES = """
     lanestitch simulate -o fragments.jsonl --truth truth.csv --vehicles vehicles.csv.gz
     lanestitch simulate -o jam.avro --traffic stop-and-go --cut harsh --duration 600 --seed 7
     lanestitch simulate -o mile.csv --length 5280 --segments 3 --direction both --rate 25
+    lanestitch simulate -o ill.jsonl --fault clock=1,begin=1200,since=60 --fault dark,begin=400,end=900 --faults ill.csv
     lanestitch simulate --live --kafka broker:9092
 """
 KAFKA = True
@@ -36,6 +37,14 @@ _SCENE_FLAGS = (
     "rate",
     "corridor",
     "seed",
+    "clock_spread",
+    "offset_spread",
+    "coasting",
+    "stubs",
+    "cabs",
+    "frozen",
+    "tiny",
+    "camera_names",
 )
 
 
@@ -45,6 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     where.add_argument("--live", action="store_true", help="publish to Kafka in real time, with progress marks")
     parser.add_argument("--truth", metavar="FILE", help="write each fragment's vehicle to this CSV file")
     parser.add_argument("--vehicles", metavar="FILE", help="write each vehicle's true motion to this CSV file")
+    parser.add_argument("--faults", metavar="FILE", help="write each camera's errors and the dark spells to this CSV")
     add = parser.add_argument_group("scene", "The same flags always give the same fragments.").add_argument
     add("--traffic", metavar="KIND", help="free (the default), queue or stop-and-go")
     add("--cut", metavar="KIND", help="the cameras' faults: clean, field (the default), patchy or harsh")
@@ -58,6 +68,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--rate", metavar="HZ", type=float, help="samples a second, from 2 to 30 (default: 10)")
     add("--corridor", metavar="NAME", help="(default: default; with --live, simulated)")
     add("--seed", metavar="N", type=int, help="(default: 0)")
+    add = parser.add_argument_group("faults", "They change neither the traffic nor the cut.").add_argument
+    add(
+        "--fault",
+        metavar="KEY=N,...",
+        action="append",
+        default=[],
+        help="what: dark, clock=SECONDS, along=FEET, across=FEET; where: begin=FEET, end=FEET; when, in seconds: "
+        "since=, until=, every= (it comes back), over= (it grows). May be repeated",
+    )
+    add("--clock-spread", metavar="SECONDS", type=float, help="of the error of each camera's own clock")
+    add("--offset-spread", metavar="FEET", type=float, help="of each camera's own offset along the road")
+    add("--coasting", metavar="SECONDS", type=float, help="for which a lost vehicle is still reported")
+    add("--stubs", metavar="SHARE", type=float, help="of tracks that begin as a few brief, poor ones")
+    add("--cabs", metavar="SHARE", type=float, help="of trucks' tracks whose cab is also tracked apart")
+    add("--frozen", metavar="SHARE", type=float, help="of tracks that leave a box behind")
+    add("--tiny", metavar="SHARE", type=float, help="of tracks that come with a box of a foot or two")
+    add("--no-camera-names", dest="camera_names", action="store_false", help="fragments name no camera")
 
 
 def run(args: argparse.Namespace, config: "Config") -> int:
@@ -66,10 +93,10 @@ def run(args: argparse.Namespace, config: "Config") -> int:
     from lanestitch.lab.simulation.files import fragments_of
 
     scene = _scene(args, config)
-    if scene.duration == math.inf and (args.output or args.truth or args.vehicles):
+    if scene.duration == math.inf and (args.output or args.truth or args.vehicles or args.faults):
         raise SettingsError("a file needs a --duration that ends")
-    check_outputs([args.output, args.truth, args.vehicles], [args.config])
-    with fragments_of(scene, args.truth, args.vehicles) as fragments:
+    check_outputs([args.output, args.truth, args.vehicles, args.faults], [args.config])
+    with fragments_of(scene, args.truth, args.vehicles, args.faults) as fragments:
         if args.live:
             _publish(scene, fragments, config)
             return 0
@@ -96,13 +123,15 @@ def _publish(scene: "Scene", fragments: Iterable["Fragment"], config: "Config") 
 
 
 def _scene(args: argparse.Namespace, config: "Config") -> "Scene":
-    from lanestitch.lab.simulation import Scene
+    from lanestitch.lab.simulation import Fault, Scene
 
     given = {name: value for name in _SCENE_FLAGS if (value := getattr(args, name)) is not None}
     if args.live:
         # A corridor of its own, since its roster would replace that of real cameras on the same topics.
         given = {"start": math.floor(time.time()), "duration": math.inf, "corridor": "simulated"} | given
     try:
-        return Scene(directions=_DIRECTIONS[args.direction], units=config.stitching.units, **given)
+        faults = tuple(map(Fault.parse, args.fault))
+        return Scene(directions=_DIRECTIONS[args.direction], faults=faults, units=config.stitching.units, **given)
     except SettingsError as error:
-        raise SettingsError(f"--{error}") from None
+        name, _, problem = str(error).partition(" ")
+        raise SettingsError(f"--{name.replace('_', '-')} {problem}") from None

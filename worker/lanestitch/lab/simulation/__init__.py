@@ -4,15 +4,26 @@ import heapq
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from lanestitch.lab.simulation.cameras import Sighting
-from lanestitch.lab.simulation.recorder import Recorder
+from lanestitch.lab.simulation.faults import Fault
+from lanestitch.lab.simulation.recorder import Recorder, known_faults
 from lanestitch.lab.simulation.scene import CUTS, TRAFFIC, Scene
-from lanestitch.lab.truth.known import Label, Motion, Truth
+from lanestitch.lab.truth.known import KnownFault, Label, Motion, Truth
 from lanestitch.stream.records.public import Fragment, Roster
 
-__all__ = ["CUTS", "TRAFFIC", "Scene", "Sighting", "Simulation", "label", "roster", "sightings", "simulate"]
+__all__ = [
+    "CUTS",
+    "TRAFFIC",
+    "Fault",
+    "Scene",
+    "Sighting",
+    "Simulation",
+    "known_faults",
+    "label",
+    "roster",
+    "sightings",
+    "simulate",
+]
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,7 @@ class Simulation:
     motion: dict[str, Motion]
     """By vehicle id."""
     roster: Roster
+    faults: list[KnownFault]
 
 
 def sightings(scene: Scene, on_motion: Callable[[Motion], object] | None = None) -> Iterator[Sighting]:
@@ -36,7 +48,7 @@ def roster(scene: Scene) -> Roster:
 
 
 def label(sighting: Sighting) -> Label:
-    return Label(sighting.vehicle_id, np.size(sighting.fragment.timestamp))
+    return Label(sighting.vehicle_id, sighting.samples)
 
 
 def simulate(scene: Scene) -> Simulation:
@@ -48,4 +60,5 @@ def simulate(scene: Scene) -> Simulation:
         truth={sighting.fragment.id: label(sighting) for sighting in seen},
         motion={passage.vehicle_id: passage for passage in motion},
         roster=roster(scene),
+        faults=known_faults(scene),
     )

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,13 +37,30 @@ class Sighting(NamedTuple):
     vehicle_id: str
     """Empty for a ghost."""
 
+    @property
+    def samples(self) -> int:
+        return np.size(self.fragment.timestamp)
+
+    def renamed(self, suffix: str) -> Fragment:
+        return replace(self.fragment, id=_id(f"{self.fragment.id}/{suffix}"))
+
+    def part(self, samples: slice) -> "Sighting":
+        """A part from the first sample on keeps the id."""
+        own = self.renamed(str(samples.start)) if samples.start else self.fragment
+        time, x, y = (np.asarray(values)[samples] for values in (own.timestamp, own.x_position, own.y_position))
+        return Sighting(replace(own, timestamp=time, x_position=x, y_position=y), self.vehicle_id)
+
+
+def _id(name: str) -> str:
+    return hashlib.blake2b(name.encode(), digest_size=12).hexdigest()
+
 
 class Cameras:
     """Turns true motion, in feet from the start of the road and from its median, into a scene's fragments."""
 
     def __init__(self, scene: Scene, direction: int, rng: np.random.Generator) -> None:
         self._scene, self._direction, self._rng, self._cut = scene, direction, rng, CUTS[scene.cut]
-        self._fewest_samples = max(2, math.ceil(_SHORTEST_TRACK * scene.rate))
+        self.fewest_samples = max(2, math.ceil(_SHORTEST_TRACK * scene.rate))
         self._issued = 0
         self.layout = self._lay_out()
         fading = np.exp(-np.arange(5 * _NOISE_MEMORY * scene.rate) / (_NOISE_MEMORY * scene.rate))
@@ -55,7 +73,12 @@ class Cameras:
         """In the scene's units and coordinates, rounded as a tracker writes them."""
         scene, feet = self._scene, FEET_PER_UNIT[self._scene.units]
         x = s if self._direction > 0 else scene.length - s
-        return self._round(scene.origin[0] + x / feet), self._round(scene.origin[1] + across * (self._direction / feet))
+        return self.rounded(scene.origin[0] + x / feet), self.rounded(
+            scene.origin[1] + across * (self._direction / feet)
+        )
+
+    def rounded(self, values: Floats) -> Floats:
+        return values.round(2 if self._scene.units == "feet" else 3)
 
     def watch(self, camera: Camera, vehicle: Vehicle, time: Floats, s: Floats, across: Floats) -> Iterator[Sighting]:
         """All that the camera reports of this stretch of a vehicle's motion, with the ghosts that come with it."""
@@ -67,7 +90,7 @@ class Cameras:
         for track in self._between_dropouts(begin, end):
             yield self._sighting(camera, vehicle, frames[track], s[track], across[track])
             if rng.random() < cut.duplicates:
-                samples = max(self._fewest_samples, int((track.stop - track.start) * rng.uniform(0.2, 0.9)))
+                samples = max(self.fewest_samples, int((track.stop - track.start) * rng.uniform(0.2, 0.9)))
                 since = int(rng.integers(track.start, track.stop - samples + 1))
                 part = slice(since, since + samples)
                 yield self._sighting(camera, vehicle, frames[part], s[part] + rng.normal(0, cut.offset), across[part])
@@ -100,14 +123,14 @@ class Cameras:
         cut, rate = self._cut, self._scene.rate
         while begin < end:
             stop = min(end, begin + int(self._rng.exponential(rate / cut.dropouts))) if cut.dropouts else end
-            if stop - begin >= self._fewest_samples:
+            if stop - begin >= self.fewest_samples:
                 yield slice(begin, stop)
             begin = stop + 1 + int(self._rng.exponential(rate * cut.dropout_seconds))
 
     def _ghost(self, camera: Camera, frames: Floats) -> Sighting:
         """A shadow or a reflection: brief, anywhere in view, and at a speed of its own."""
         rng = self._rng
-        samples = min(len(frames), max(self._fewest_samples, int(rng.uniform(0.4, 1.5) * self._scene.rate)))
+        samples = min(len(frames), max(self.fewest_samples, int(rng.uniform(0.4, 1.5) * self._scene.rate)))
         frames = frames[rng.integers(len(frames) - samples + 1) :][:samples]
         s = rng.uniform(camera.begin, camera.end) + rng.uniform(-10, 60) * (frames - frames.mean())
         across = np.full(samples, rng.uniform(0.5, self._scene.lanes + 0.5) * LANE_WIDTH)
@@ -127,7 +150,7 @@ class Cameras:
         self._issued += 1
         name = f"{scene.corridor}/{scene.seed}/{scene.start:.3f}/{self._direction}/{self._issued}"
         fragment = Fragment(
-            id=hashlib.blake2b(name.encode(), digest_size=12).hexdigest(),
+            id=_id(name),
             timestamp=(scene.start + frames).round(3),
             x_position=x,
             y_position=y,
@@ -139,11 +162,8 @@ class Cameras:
         errors = np.exp(rng.normal(0, self._cut.size_error, 3))
         if scene.sizes:
             size = errors * (vehicle.length, vehicle.width, vehicle.height) / FEET_PER_UNIT[scene.units]
-            fragment.length, fragment.width, fragment.height = self._round(size).tolist()
+            fragment.length, fragment.width, fragment.height = self.rounded(size).tolist()
         if scene.classes:
             mistaken = class_luck < self._cut.size_error / 3
             fragment.vehicle_class = KINDS[int(class_guess * len(KINDS))].name if mistaken else vehicle.kind
         return Sighting(fragment, self.vehicle_id(vehicle))
-
-    def _round(self, values: Floats) -> Floats:
-        return values.round(2 if self._scene.units == "feet" else 3)

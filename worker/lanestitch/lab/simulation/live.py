@@ -27,7 +27,7 @@ def with_marks(scene: Scene, fragments: Iterable[Fragment]) -> Iterator[tuple[fl
     """Each record with the time at which it is due. The fragments come by last timestamp, and may never end."""
     fragments, ahead = tee(fragments)
     places = [(scene.corridor, direction, name) for direction in scene.directions for name in scene.segment_names]
-    marker = Marker(_by_start(map(_span, ahead)), places)
+    marker = Marker(_by_start(map(_span, ahead), REMEMBERED + scene.slack), places)
     for fragment in fragments:
         _, end, _ = _span(fragment)
         yield from ((mark.time, mark) for mark in marker.before(end))
@@ -39,10 +39,10 @@ def _span(fragment: Fragment) -> Span:
     return start, end, (fragment.corridor, fragment.direction, fragment.segment)
 
 
-def _by_start(spans: Iterable[Span]) -> Iterator[Span]:
+def _by_start(spans: Iterable[Span], longest: float) -> Iterator[Span]:
     waiting: list[Span] = []
     for span in spans:
         heapq.heappush(waiting, span)
-        while waiting[0][0] < span[1] - REMEMBERED:
+        while waiting[0][0] < span[1] - longest:
             yield heapq.heappop(waiting)
     yield from sorted(waiting)

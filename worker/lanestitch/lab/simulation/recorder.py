@@ -8,20 +8,34 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from lanestitch.lab.simulation.cameras import Cameras, Sighting
+from lanestitch.lab.simulation.instrument import Instrument
 from lanestitch.lab.simulation.scene import Scene
+from lanestitch.lab.simulation.tracker import Tracker
 from lanestitch.lab.simulation.traffic import STEP, STEPS_A_SECOND, Floats, Traffic
-from lanestitch.lab.truth.known import Motion
+from lanestitch.lab.truth.known import KnownFault, Motion
 from lanestitch.stream.records.settings import FEET_PER_UNIT
 
 LONGEST_TRACK = 100
 """Seconds after which a camera reports a vehicle that is still in view, and begins a new fragment."""
 
 REMEMBERED = LONGEST_TRACK + 3
-"""Seconds. No fragment lasts longer."""
+"""Seconds. No fragment lasts longer, but for the scene's `slack`."""
 
 _MEMORY = REMEMBERED * STEPS_A_SECOND
 
 Ranked = tuple[float, str, Sighting]
+
+
+def known_faults(scene: Scene) -> list[KnownFault]:
+    """What is wrong with each camera and which stretches are dark, over the scene's `duration`, which must end."""
+    return [known for direction in scene.directions for known in _equipment(scene, direction)[-1].known_faults()]
+
+
+def _equipment(scene: Scene, direction: int) -> tuple[np.random.Generator, np.random.Generator, Cameras, Instrument]:
+    """Each part draws its own random numbers, so that a fault changes neither the traffic nor the cut."""
+    for_traffic, for_cameras, for_faults, for_tracker = np.random.default_rng([scene.seed, direction + 1]).spawn(4)
+    cameras = Cameras(scene, direction, for_cameras)
+    return for_traffic, for_tracker, cameras, Instrument(scene, direction, cameras, for_faults)
 
 
 class Recorder:
@@ -29,8 +43,8 @@ class Recorder:
 
     def __init__(self, scene: Scene, direction: int, on_motion: Callable[[Motion], object] | None) -> None:
         self._scene, self._on_motion = scene, on_motion
-        for_traffic, for_cameras = np.random.default_rng([scene.seed, direction + 1]).spawn(2)
-        self._cameras = Cameras(scene, direction, for_cameras)
+        for_traffic, for_tracker, self._cameras, self._instrument = _equipment(scene, direction)
+        self._tracker = Tracker(scene, self._cameras, for_tracker)
         layout = self._cameras.layout
         parking = layout[len(layout) * 3 // 4]
         self._traffic = Traffic(scene, for_traffic, (parking.begin + parking.end) / 2)
@@ -62,7 +76,7 @@ class Recorder:
                 if self._on_motion and traffic.time % LONGEST_TRACK == 0:
                     for slot in traffic.vehicles:
                         self._keep_motion(slot)
-                settled = self._scene.start + traffic.time - REMEMBERED
+                settled = self._scene.start + traffic.time - REMEMBERED - self._scene.slack
                 while self._waiting and self._waiting[0][0] < settled:
                     yield heapq.heappop(self._waiting)
             traffic.advance()
@@ -101,9 +115,13 @@ class Recorder:
         """Have the vehicle's camera report on it, and return its positions over the steps of that report."""
         time, s, across = self._recall(slot, self._since[slot])
         camera = self._cameras.layout[self._camera[slot]]
-        for sighting in self._cameras.watch(camera, self._traffic.vehicles[slot], time, s, across):
-            last = float(np.asarray(sighting.fragment.timestamp)[-1])
-            heapq.heappush(self._waiting, (last, sighting.fragment.id, sighting))
+        vehicle = self._traffic.vehicles[slot]
+        for healthy in self._cameras.watch(camera, vehicle, time, s, across):
+            for lit in self._instrument.lit(camera, healthy):
+                for track, seen in self._tracker.tracks(lit, vehicle):
+                    sighting = self._instrument.report(camera, track, seen)
+                    last = float(np.asarray(sighting.fragment.timestamp)[-1])
+                    heapq.heappush(self._waiting, (last, sighting.fragment.id, sighting))
         return s
 
     def _keep_motion(self, slot: int) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from lanestitch.errors import SettingsError
+from lanestitch.lab.simulation.faults import Fault
 from lanestitch.stream.records.public import DEFAULT_NAME, DIRECTIONS
 from lanestitch.stream.records.settings import FEET_PER_UNIT
 
@@ -79,6 +80,22 @@ class Scene:
     """Unix seconds."""
     sizes: bool = True
     classes: bool = True
+    camera_names: bool = True
+    clock_spread: float = 0.0
+    """Seconds: the standard deviation of the error that each camera's clock has throughout."""
+    offset_spread: float = 0.0
+    """Feet: the same for its offset along the road. That across the road is a quarter of it."""
+    faults: tuple[Fault, ...] = ()
+    coasting: float = 0.0
+    """Seconds for which the tracker goes on reporting a vehicle that it has lost."""
+    stubs: float = 0.0
+    """The share of cars' tracks that begin as a few brief, poor ones. Trucks suffer about three times as often."""
+    cabs: float = 0.0
+    """The share of trucks' tracks whose cab is also tracked apart."""
+    frozen: float = 0.0
+    """The share of tracks that leave a box behind, which stands or creeps."""
+    tiny: float = 0.0
+    """The share of tracks that come with a box of a foot or two."""
 
     def __post_init__(self) -> None:
         shortest = SHORTEST_SEGMENT * self.segments
@@ -100,10 +117,19 @@ class Scene:
             "units": (self.units in FEET_PER_UNIT, "feet or metres"),
             "origin": (all(map(math.isfinite, self.origin)), "two finite numbers"),
             "start": (0 <= self.start < math.inf, "a time in Unix seconds"),
+            "clock_spread": (0 <= self.clock_spread <= 10, "from 0 to 10"),
+            "offset_spread": (0 <= self.offset_spread <= 100, "from 0 to 100"),
+            "coasting": (0 <= self.coasting <= 10, "from 0 to 10"),
+            **{name: (0 <= getattr(self, name) <= 1, "from 0 to 1") for name in ("stubs", "cabs", "frozen", "tiny")},
         }
         for name, (holds, wanted) in rules.items():
             if not holds:
                 raise SettingsError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
+
+    @property
+    def slack(self) -> float:
+        """The most seconds by which the faults can move a track's timestamps, or lengthen it."""
+        return 3 * self.clock_spread + sum(abs(fault.clock) for fault in self.faults) + self.coasting
 
     @property
     def segment_names(self) -> tuple[str, ...]:

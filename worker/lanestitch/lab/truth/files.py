@@ -1,8 +1,8 @@
-"""The truth as CSV: one table of whose each fragment is, and one of how each vehicle moved."""
+"""The truth as CSV: tables of whose each fragment is, of how each vehicle moved, and of what was faulty."""
 
 import contextlib
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,7 +14,7 @@ from lanestitch.edges.files.tables.table import read_rows
 from lanestitch.edges.files.writing.table import csv_line
 from lanestitch.errors import LanestitchError, SettingsError
 from lanestitch.lab.tidying import usable
-from lanestitch.lab.truth.known import Label, Motion, Truth
+from lanestitch.lab.truth.known import KnownFault, Label, Motion, Truth
 
 _TOTALS = ("total", "totals", "grand total", "sum")
 _WHOLE_NUMBER = re.compile(r"(-?\d+)[.,]0")
@@ -66,6 +66,13 @@ def motion_writer(path: StrPath) -> Iterator[Callable[[Motion], object]]:
 
     with _table(path, ("vehicle_id", "t", "x", "y", "length", "width")) as file:
         yield write
+
+
+@contextlib.contextmanager
+def faults_written(path: StrPath, faults: Iterable[KnownFault]) -> Iterator[None]:
+    with _table(path, KnownFault._fields) as file:
+        file.writelines(csv_line((*fault[:-1], int(fault.dark))) for fault in faults)
+        yield
 
 
 @contextlib.contextmanager
