@@ -1,8 +1,9 @@
-"""The generated parts of docs/figures.md: the figures, and the sizing that follows from them."""
+"""The generated parts of docs/figures.md: the figures, the delays, and the sizing that follows from them."""
 
 import os
 import platform
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -13,6 +14,13 @@ from benchmarks.workers import JAM
 from lanestitch.stream.records.settings import Settings
 
 PAGE = Path(__file__).parent.parent / "docs" / "figures.md"
+
+_SHOWN = (
+    *("stitch_rate", "stitch_memory", "duration_time", "duration_memory", "road_free", "road_stop-and-go"),
+    *("worker_rate", "second_wall", "second_cpu", "checkpoint_live", "restart", "sigkill", "sigterm"),
+    *("jam_pace", "jam_load", "jam_live", "jam_memory", "jam_restart", "jam_speed"),
+)
+"""What bears on the size of a deployment. The command prints the rest too."""
 
 _MILES = (4, 20, 100)
 _SHORT_PARTS = 300.0
@@ -30,12 +38,22 @@ def hardware() -> str:
 
 def refreshed(page: str, figures: Sequence[Figure], file: Path | None) -> str:
     command = f"python -m benchmarks {file.name}" if file else "python -m benchmarks"
-    table = markdown(("What", "Figure", "Target", ""), (figure.cells for figure in figures))
-    parts = {"figures": f"`{command}` on {hardware()}.\n\n{table}", "sizing": sizing(figures)}
+    table = markdown(("What", "Figure"), (figure.cells[:2] for figure in figures if figure.name in _SHOWN))
+    parts = {"figures": f"`{command}` on {hardware()}.\n\n{table}", "delay": delays(figures), "sizing": sizing(figures)}
     for name, text in parts.items():
         before, _, after = re.split(f"(?s)(?<=<!-- {name} -->\n)(.*)(?=<!-- /{name} -->)", page)
         page = f"{before}{text}\n{after}"
     return page
+
+
+def delays(figures: Sequence[Figure]) -> str:
+    """A row for each kind of traffic, from its four figures in the order that they are measured."""
+    rows = defaultdict(list)
+    for figure in figures:
+        if traffic := re.fullmatch(r"delay_\w+ (.*), (?:no )?marks", figure.name):
+            rows[traffic[1].capitalize()].append(rounded(figure.value))
+    header = "Seconds", "With marks: median", "99th percentile", "With none: median", "99th percentile"
+    return markdown(header, ([traffic, *cells] for traffic, cells in rows.items()))
 
 
 def sizing(figures: Sequence[Figure]) -> str:

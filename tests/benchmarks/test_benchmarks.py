@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from contextlib import ExitStack
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ import pytest
 from benchmarks import delay, page, solver, stitching, workers
 from benchmarks.__main__ import main
 from benchmarks.bench import Bench, count_fragments, records_of
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, rounded
 from lanestitch.edges.files import open_writer
 from lanestitch.lab.simulation import Scene, simulate
 
@@ -137,9 +138,15 @@ def test_the_jam_gives_all_that_the_page_needs(bench, broker, monkeypatch):
 
     before = page.PAGE.read_text("utf-8")
     after = page.refreshed(before, figures, None)
-    assert all(f"| {figure.what} |" in after for figure in figures)
+    assert f"| Jam: peak memory of one worker | {rounded(found['jam_memory'])} MB |\n" in after
     assert after.partition("<!--")[0] == before.partition("<!--")[0]
     assert after.rpartition("-->")[2] == before.rpartition("-->")[2]
+
+
+def test_the_page_has_a_row_of_delays_for_each_traffic(bench, monkeypatch):
+    monkeypatch.setattr(delay, "_SCENES", {})
+    monkeypatch.setattr(delay, "delays_of", mock.Mock(side_effect=[[0, 100], [200, 400]]))
+    assert page.delays(list(delay.delay(bench))).splitlines()[2:] == ["| The input | 50 | 99 | 300 | 398 |"]
 
 
 def test_sizing_grows_with_the_road_until_trajectories_are_cut():
