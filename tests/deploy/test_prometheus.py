@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 from lanestitch.edges.telemetry.metrics import FAMILIES
-from lanestitch.lab.broker.settings import free_ports
+from lanestitch.lab.broker.common import free_ports
 from lanestitch.stream.records.public import ProgressMark, Roster
 from tests.deploy.files import DEPLOY, RULES, dashboard_queries
 from tests.edges.kafka.traffic import end_of, fragments_in, recording

@@ -17,7 +17,7 @@ from pathlib import Path
 import pytest
 
 from lanestitch.edges.files import open_writer, read_trajectories
-from lanestitch.edges.files.streams import progress
+from lanestitch.edges.files.io import progress
 from lanestitch.stream.records.public import Fragment
 from tests.edges.files.support import COMMAND, arrivals, lines, rows, save, table, traffic
 

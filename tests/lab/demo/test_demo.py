@@ -12,7 +12,7 @@ import pytest
 
 from lanestitch.errors import LanestitchError
 from lanestitch.lab.broker import throwaway
-from lanestitch.lab.demo.scene import Demo
+from lanestitch.lab.demo.steps import Demo
 from lanestitch.lab.demo.workers import start, wait
 from lanestitch.stream.records.settings import Settings
 

@@ -10,7 +10,7 @@ from lanestitch.cli import stitch
 
 if TYPE_CHECKING:
     from lanestitch.edges.config.sections import Config
-    from lanestitch.lab.demo.scene import Demo
+    from lanestitch.lab.demo.steps import Demo
 
 HELP = "simulate a jam, stitch it with real workers on a throwaway Kafka, then score and draw the result"
 EXAMPLES = """
@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, config: "Config") -> int:
-    from lanestitch.lab.demo.scene import Demo
+    from lanestitch.lab.demo.steps import Demo
     from lanestitch.lab.evaluation.report import score_table
     from lanestitch.lab.pictures import HOW_TO_INSTALL, can_draw
 

@@ -43,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, config: "Config") -> int:
     from lanestitch.edges.files import check_outputs
-    from lanestitch.edges.files.streams.progress import progress_bar
+    from lanestitch.edges.files.io.progress import progress_bar
     from lanestitch.edges.files.writing.tally import open_tally
     from lanestitch.edges.kafka.consuming.export import Selection, read_results
     from lanestitch.stream.records.public import Reject, Trajectory

@@ -75,7 +75,7 @@ def _chart_run(args: argparse.Namespace, config: "Config") -> None:
 
 
 def _draw_diagram(args: argparse.Namespace, config: "Config") -> None:
-    from lanestitch.edges.files.streams.formats import label
+    from lanestitch.edges.files.io.formats import label
     from lanestitch.lab.pictures import time_space
     from lanestitch.lab.pictures.points import NOTHING, Extent, View, gather
     from lanestitch.lab.pictures.sources import Source

@@ -28,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, config: "Config") -> int:
     from lanestitch.edges.files import open_recording
-    from lanestitch.edges.files.streams.progress import progress_bar
+    from lanestitch.edges.files.io.progress import progress_bar
     from lanestitch.edges.kafka.producing.publisher import Publisher
     from lanestitch.edges.kafka.producing.replay import replay
 

@@ -89,7 +89,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, config: "Config") -> int:
     from lanestitch.edges.files import check_outputs, open_writer
-    from lanestitch.edges.files.streams.progress import progress_bar
+    from lanestitch.edges.files.io.progress import progress_bar
     from lanestitch.lab.simulation.files import fragments_of
 
     scene = _scene(args, config)

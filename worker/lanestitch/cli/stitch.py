@@ -50,7 +50,7 @@ def _with_few_collections() -> Iterator[None]:
 def run(args: argparse.Namespace, config: "Config") -> int:
     began = time.perf_counter()
     from lanestitch.edges.files import check_outputs, open_recording
-    from lanestitch.edges.files.streams.progress import progress_bar
+    from lanestitch.edges.files.io.progress import progress_bar
     from lanestitch.edges.files.writing.tally import open_tally
     from lanestitch.stream.pipeline import Pipeline
     from lanestitch.stream.records.public import Arrival, BadRecord, Fragment

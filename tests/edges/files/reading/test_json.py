@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from lanestitch.edges.files.streams import json_text, source
+from lanestitch.edges.files.io import json_text, source
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import Reason
 from tests.edges.files.support import arrivals, document, faults, fragments, lines, read, save, traffic

@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping
 
 from lanestitch.edges.config.client import is_secret_property
+from lanestitch.edges.config.declarations import CLIENT, Declared
 from lanestitch.edges.config.sections import DECLARED, Config
-from lanestitch.edges.config.values import CLIENT, Declared
 from lanestitch.edges.text import HIDDEN, one_line
 
 

@@ -10,8 +10,8 @@ from typing import Any, Literal
 from urllib.parse import urlsplit
 
 from lanestitch.edges.config.client import check_guarantees, check_properties, is_secret_property
+from lanestitch.edges.config.declarations import declarations, secret
 from lanestitch.edges.config.sources import Given, gather
-from lanestitch.edges.config.values import declarations, secret
 from lanestitch.errors import SettingsError
 from lanestitch.stream.records.settings import Settings, check_ranges, setting
 

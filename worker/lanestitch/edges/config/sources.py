@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lanestitch.edges.config.client import canonical_property
+from lanestitch.edges.config.declarations import CLIENT, ROSTER, Declared
 from lanestitch.edges.config.suggestions import nearest
-from lanestitch.edges.config.values import CLIENT, ROSTER, Declared
 from lanestitch.errors import SettingsError
 
 FILE_VARIABLE = "LANESTITCH_CONFIG"

@@ -11,9 +11,9 @@ from typing import Any, BinaryIO
 
 from lanestitch.edges.files.documents.conversion import check_version
 from lanestitch.edges.files.documents.layouts import Record, lossless_json
-from lanestitch.edges.files.streams.formats import Kind
-from lanestitch.edges.files.streams.json_text import Found
-from lanestitch.edges.files.streams.source import AVRO_MAGIC, CHUNK, LONGEST_RECORD
+from lanestitch.edges.files.io.formats import Kind
+from lanestitch.edges.files.io.json_text import Found
+from lanestitch.edges.files.io.source import AVRO_MAGIC, CHUNK, LONGEST_RECORD
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import BadRecord, Reason
 from lanestitch.stream.wire import encoding

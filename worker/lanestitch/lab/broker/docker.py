@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
+from lanestitch.lab.broker.common import LOOPBACK, START_SECONDS, free_ports, quick_properties
 from lanestitch.lab.broker.jars import KAFKA_VERSION, NoBroker
-from lanestitch.lab.broker.settings import LOOPBACK, START_SECONDS, free_ports, quick_properties
 
 _ENGINE_SOCKET = Path("/var/run/docker.sock")
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
+from lanestitch.lab.broker.common import LOOPBACK, START_SECONDS, free_ports, quick_properties
 from lanestitch.lab.broker.jars import NoBroker, class_path
-from lanestitch.lab.broker.settings import LOOPBACK, START_SECONDS, free_ports, quick_properties
 
 _JVM_OPTIONS = ("-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-Djava.net.preferIPv4Stack=true")
 _CLUSTER_ID = "bGFuZXN0aXRjaC1rYWZrYQ"

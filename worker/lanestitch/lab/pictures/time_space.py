@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from numpy.typing import NDArray
 
-from lanestitch.edges.files.streams.formats import Kind
+from lanestitch.edges.files.io.formats import Kind
 from lanestitch.errors import LanestitchError
 from lanestitch.lab.pictures.canvas import PALETTE, canvas, short
 from lanestitch.lab.pictures.points import SAMPLE, Road, Samples, lane_centres, thinned

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from lanestitch.edges.files.streams.formats import StrPath
+from lanestitch.edges.files.io.formats import StrPath
 from lanestitch.lab.simulation import Scene, known_faults, label, sightings
 from lanestitch.lab.truth.files import faults_written, motion_writer, truth_writer
 from lanestitch.stream.records.public import Fragment

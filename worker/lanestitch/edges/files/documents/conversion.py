@@ -21,7 +21,7 @@ from lanestitch.edges.files.documents.values import (
     time_of,
     times_of,
 )
-from lanestitch.edges.files.streams.json_text import Document
+from lanestitch.edges.files.io.json_text import Document
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import (
     DEFAULT_NAME,

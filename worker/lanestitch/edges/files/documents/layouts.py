@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 
 from lanestitch.edges.files.documents.conversion import FORMAT_VERSION
-from lanestitch.edges.files.streams.json_text import Document
+from lanestitch.edges.files.io.json_text import Document
 from lanestitch.stream.records.public import BadRecord, Fragment, Input, Reject, Roster, Trajectory
 from lanestitch.stream.wire.encoding import decode_input
 

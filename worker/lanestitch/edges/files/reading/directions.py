@@ -10,7 +10,7 @@ import numpy as np
 from lanestitch.edges.files.documents.conversion import UNKNOWN_DIRECTION, orient
 from lanestitch.edges.files.documents.layouts import document_of, dumps
 from lanestitch.edges.files.documents.values import samples_of
-from lanestitch.edges.files.streams.sorting import Sorter
+from lanestitch.edges.files.io.sorting import Sorter
 from lanestitch.stream.records.public import Arrival, BadRecord, Finish, Fragment, Reason
 
 _log = logging.getLogger(__name__)

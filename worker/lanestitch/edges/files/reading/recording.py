@@ -14,10 +14,10 @@ import numpy as np
 
 from lanestitch.edges.files.documents.options import NO_OPTIONS, InputOptions
 from lanestitch.edges.files.documents.values import Floats, samples_of
-from lanestitch.edges.files.reading.any_format import open_arrivals
+from lanestitch.edges.files.io.formats import StrPath, is_pipe, label
+from lanestitch.edges.files.io.sorting import Sorter
 from lanestitch.edges.files.reading.marks import Marker, Place
-from lanestitch.edges.files.streams.formats import StrPath, is_pipe, label
-from lanestitch.edges.files.streams.sorting import Sorter
+from lanestitch.edges.files.reading.records import open_arrivals
 from lanestitch.errors import SettingsError
 from lanestitch.stream.records import checks
 from lanestitch.stream.records.public import (

@@ -16,7 +16,7 @@ from lanestitch.edges.files.documents.names import (
     unit_of,
 )
 from lanestitch.edges.files.documents.options import InputOptions
-from lanestitch.edges.files.tables.table import Table
+from lanestitch.edges.files.tables.rows import Table
 from lanestitch.errors import LanestitchError
 
 _log = logging.getLogger(__name__)

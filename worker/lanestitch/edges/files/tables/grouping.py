@@ -13,10 +13,10 @@ import numpy as np
 
 from lanestitch.edges.files.documents.cells import Ambiguous, unescape
 from lanestitch.edges.files.documents.values import Floats
-from lanestitch.edges.files.streams.json_text import Found
-from lanestitch.edges.files.streams.sorting import Sorter
+from lanestitch.edges.files.io.json_text import Found
+from lanestitch.edges.files.io.sorting import Sorter
 from lanestitch.edges.files.tables.columns import Columns
-from lanestitch.edges.files.tables.table import Table, original_bytes
+from lanestitch.edges.files.tables.rows import Table, original_bytes
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import BadRecord, Reason
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
-from lanestitch.edges.files.streams.formats import StrPath, is_device, is_pipe
+from lanestitch.edges.files.io.formats import StrPath, is_device, is_pipe
 from lanestitch.errors import SettingsError
 
 _QUICK_COMPRESSION = 4

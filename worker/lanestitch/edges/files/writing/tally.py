@@ -4,8 +4,8 @@ import contextlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from lanestitch.edges.files.streams.formats import StrPath
-from lanestitch.edges.files.writing.any_format import Writer, open_writer
+from lanestitch.edges.files.io.formats import StrPath
+from lanestitch.edges.files.writing.writers import Writer, open_writer
 from lanestitch.edges.text import one_line
 from lanestitch.stream.records.public import Reason, Reject, Trajectory
 

@@ -8,8 +8,8 @@ from itertools import chain, islice
 from lanestitch.edges.files.documents.cells import unescape
 from lanestitch.edges.files.documents.names import plain, unit_of
 from lanestitch.edges.files.documents.options import NO_OPTIONS, InputOptions
-from lanestitch.edges.files.streams.formats import StrPath, label
-from lanestitch.edges.files.streams.source import LONGEST_RECORD, Legacy, as_text, open_bytes
+from lanestitch.edges.files.io.formats import StrPath, label
+from lanestitch.edges.files.io.source import LONGEST_RECORD, Legacy, as_text, open_bytes
 from lanestitch.errors import LanestitchError
 
 Row = tuple[int, list[str], str]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 from lanestitch.edges.files.documents.layouts import Record, document_of, dumps, i24_document_of
-from lanestitch.edges.files.streams.formats import Kind, StrPath, format_of, is_device, is_pipe
+from lanestitch.edges.files.io.formats import Kind, StrPath, format_of, is_device, is_pipe
 from lanestitch.edges.files.writing.atomic import atomic_file
 
 Write = Callable[[Record], object]
@@ -30,7 +30,7 @@ def open_writer(
     flush = live or is_pipe(path) or is_device(path)
     with atomic_file(path, in_place=live, named_by=named_by) as file:
         if form == "csv":
-            from lanestitch.edges.files.writing.table import table_writer
+            from lanestitch.edges.files.writing.csv_rows import table_writer
 
             writer = table_writer(file, kind)
         elif form == "avro":

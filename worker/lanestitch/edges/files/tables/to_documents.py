@@ -14,12 +14,12 @@ from lanestitch.edges.files.documents.layouts import dumps
 from lanestitch.edges.files.documents.names import candidates
 from lanestitch.edges.files.documents.options import InputOptions
 from lanestitch.edges.files.documents.values import Floats, flag_of
-from lanestitch.edges.files.streams.formats import Kind
-from lanestitch.edges.files.streams.json_text import Document, Found
-from lanestitch.edges.files.streams.sorting import Sorter
+from lanestitch.edges.files.io.formats import Kind
+from lanestitch.edges.files.io.json_text import Document, Found
+from lanestitch.edges.files.io.sorting import Sorter
 from lanestitch.edges.files.tables.columns import Columns, is_rejects, lacking
 from lanestitch.edges.files.tables.grouping import WHOLE_WITH_POINT, Chunk, Samples, Track
-from lanestitch.edges.files.tables.table import Table
+from lanestitch.edges.files.tables.rows import Table
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import BadRecord, Reason
 

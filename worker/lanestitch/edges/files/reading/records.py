@@ -11,11 +11,11 @@ from typing import NamedTuple
 from lanestitch.edges.files.documents.conversion import Interpreter, check_version
 from lanestitch.edges.files.documents.layouts import lossless_json
 from lanestitch.edges.files.documents.options import NO_OPTIONS, InputOptions
+from lanestitch.edges.files.io.formats import Format, Kind, StrPath, format_of, is_device, is_pipe, label
+from lanestitch.edges.files.io.json_text import Document, Found, find_documents, parse
+from lanestitch.edges.files.io.source import AVRO_MAGIC, Legacy, as_text, open_bytes
 from lanestitch.edges.files.reading.directions import with_directions
 from lanestitch.edges.files.reading.units import in_plausible_units
-from lanestitch.edges.files.streams.formats import Format, Kind, StrPath, format_of, is_device, is_pipe, label
-from lanestitch.edges.files.streams.json_text import Document, Found, find_documents, parse
-from lanestitch.edges.files.streams.source import AVRO_MAGIC, Legacy, as_text, open_bytes
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import Arrival, BadRecord, Input, Reason, Trajectory
 from lanestitch.stream.wire.encoding import decode_input
@@ -33,7 +33,7 @@ class _Opened(NamedTuple):
 
     def documents(self, kind: Kind) -> Generator[Found, None, None]:
         if self.form == "csv":
-            from lanestitch.edges.files.tables.documents import read_table
+            from lanestitch.edges.files.tables.to_documents import read_table
 
             return read_table(self.stream, self.name, self.options, kind)
         if self.form == "avro":
@@ -88,7 +88,7 @@ def kind_of(path: StrPath, options: InputOptions = NO_OPTIONS) -> Kind:
         return "fragments"
     with _open(path, options) as opened:
         if opened.form == "csv":
-            from lanestitch.edges.files.tables.documents import kind_of_table
+            from lanestitch.edges.files.tables.to_documents import kind_of_table
 
             return kind_of_table(opened.stream, opened.name, options)
         first = next((document for document, *_ in opened.documents("fragments") if isinstance(document, dict)), {})
@@ -104,7 +104,7 @@ def _open(path: StrPath, options: InputOptions) -> Iterator[_Opened]:
             return
         text = as_text(stream, name, options.encoding)
         if form is None and not text.peek().lstrip().startswith((b"{", b"[")):
-            from lanestitch.edges.files.tables.documents import has_header
+            from lanestitch.edges.files.tables.to_documents import has_header
 
             form = "csv" if has_header(text.peek(), options) else None
         yield _Opened(form or "jsonl", text, name, options)

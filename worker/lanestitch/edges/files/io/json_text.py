@@ -9,7 +9,7 @@ from typing import Any
 
 import orjson
 
-from lanestitch.edges.files.streams.source import CHUNK, LONGEST_RECORD, Legacy
+from lanestitch.edges.files.io.source import CHUNK, LONGEST_RECORD, Legacy
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import BadRecord, Reason
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from lanestitch.edges.files.documents.cells import escape
 from lanestitch.edges.files.documents.layouts import Record, document_of, dumps
-from lanestitch.edges.files.streams.formats import Kind
+from lanestitch.edges.files.io.formats import Kind
 
 _SAMPLES = ("timestamp", "x_position", "y_position")
 _SIZE = ("length", "width", "height", "vehicle_class")

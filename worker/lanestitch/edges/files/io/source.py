@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import cast
 
-from lanestitch.edges.files.streams.formats import StrPath, is_pipe, label
-from lanestitch.edges.files.streams.progress import progress_bar
+from lanestitch.edges.files.io.formats import StrPath, is_pipe, label
+from lanestitch.edges.files.io.progress import progress_bar
 from lanestitch.errors import LanestitchError
 
 LONGEST_RECORD = 64 << 20
