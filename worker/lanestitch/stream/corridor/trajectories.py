@@ -7,6 +7,7 @@ from operator import attrgetter
 from time import perf_counter
 from typing import NamedTuple
 
+from lanestitch.association.sightings.vehicle import cabs_among, vehicle_sightings
 from lanestitch.association.smoothing.motion import raw_motion, reconstruct
 from lanestitch.stream.records.packing import unpack
 from lanestitch.stream.records.pieces import Piece, usual_class
@@ -51,7 +52,9 @@ def build_trajectory(
     fragments.sort(key=attrgetter("start", "id"))
     ids, samples, _, _, _, lates, _, lengths, widths, heights, classes, _ = zip(*fragments, strict=True)
     feet = FEET_PER_UNIT[settings.units]
-    (t, x, y), sizes = unpack(b"".join(samples), feet * direction, feet)
+    reported = unpack(b"".join(samples), feet * direction, feet)
+    cabs = cabs_among(*reported, lengths)
+    (t, x, y), sizes = vehicle_sightings(*reported, cabs) if settings.smooth else reported
     if settings.smooth:
         t, x, y, speed, imputed = reconstruct(t, x, y, sizes, settings.output_rate and 1 / settings.output_rate, feet)
     else:
@@ -67,7 +70,7 @@ def build_trajectory(
         speed,
         imputed,
         links=tuple(_links(legs, previous)),
-        length=_typical(lengths),
+        length=_typical(length for place, length in enumerate(lengths) if place not in cabs),
         width=_typical(widths),
         height=_typical(heights),
         vehicle_class=usual_class(classes),

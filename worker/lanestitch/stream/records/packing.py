@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lanestitch.association.jit import inner, kernel
+from lanestitch.association.sightings.sifting import sightings
 from lanestitch.association.solver.graph import Floats, Integers
 from lanestitch.stream.records.public import BadRecord, Fragment, Reason
 
@@ -51,8 +52,8 @@ def pack(fragment: Fragment, max_samples: int) -> tuple[bytes, float, float]:
 
 
 def unpack_tracks(packed: bytes, counts: list[int], x_scale: float, y_scale: float) -> tuple[Floats, Integers]:
-    """Like `unpack`, for tracks that join `counts` fragments each. A track's samples are sorted by time."""
-    samples, sizes = unpack(packed, x_scale, y_scale)
+    """Like `unpack`, for the sightings of tracks that join `counts` fragments each, each track's sorted by time."""
+    samples, sizes = sightings(*unpack(packed, x_scale, y_scale))
     if len(sizes) == len(counts):
         return samples, sizes
     ends = np.cumsum(sizes)[np.cumsum(counts) - 1]

@@ -1,0 +1,95 @@
+"""Find the samples that a tracker made up while it had lost its vehicle.
+
+Straightness alone proves nothing, as smoothed input is straight too. The evidence is a contrast: detections jitter
+more than any vehicle could, and when the tracker begins to coast the jitter stops dead.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lanestitch.association.jit import inner
+from lanestitch.association.solver.graph import Floats
+
+RECALLED = 15
+"""How many earlier jitters give a track's usual one."""
+
+_WINDOW = 4  # Samples behind one jitter.
+_ROUGH = 5  # The usual jitter is the least of this many largest: more than one spike leaves.
+_CALM = 5.0  # A coasted jitter is at least this many times smaller than the usual one,
+_CALMEST = 100.0  # and counts as no more than this many.
+_ROUNDING = 0.15  # Feet. Nor is it larger than coarse rounding makes it.
+_PROOF = 12.0  # Nats of such contrast that chance does not give.
+_LEAST_JITTER = 0.08  # Feet. A track with less has been smoothed.
+_LEAST_JOLT = 15.0  # In ft/s². A vehicle's own acceleration changes by less from one sample to the next.
+_LONGEST_COAST = 10.0  # Seconds.
+_CREEPING = 3.0  # Feet a second.
+
+
+@inner
+def strike_coasted(t: Floats, x: Floats, y: Floats, believed: NDArray[np.bool_], recent: Floats) -> None:
+    """Clear `believed` for one fragment's coasted samples. `recent` is scratch for `RECALLED` numbers."""
+    windows, window, seen = len(t) - _WINDOW + 1, 0, 0
+    while window < windows:
+        jitter = _jitter(t, x, y, window)
+        recalled = recent[: min(seen, RECALLED)]
+        if jitter < _ROUNDING and _count_over(recalled, max(_CALM * jitter, _LEAST_JITTER)) >= _ROUGH:
+            usual, end, proof, calm = _usual(recalled), window, 0.0, jitter
+            while calm < min(usual / _CALM, _ROUNDING):
+                proof += math.log(usual / max(calm, usual / _CALMEST))
+                end += 1
+                calm = _jitter(t, x, y, end) if end < windows else math.inf
+            last, step = end + _WINDOW - 2, t[window + 1] - t[window]
+            if proof >= _PROOF and usual > _LEAST_JOLT * step * step / 2:
+                if t[last] - t[window] > _LONGEST_COAST or _is_held_at_rest(t, x, window, last):
+                    seen = 0
+                else:
+                    believed[window + 1 : last + 1] = False
+                window = end
+                continue
+        recent[seen % RECALLED] = jitter
+        seen += 1
+        window += 1
+
+
+@inner
+def _jitter(t: Floats, x: Floats, y: Floats, at: int) -> float:
+    """How far four samples are from a smooth curve. A tracker steps by the clock or by the frame."""
+    early, middle, late = t[at + 1] - t[at], t[at + 2] - t[at + 1], t[at + 3] - t[at + 2]
+    first, second = early / (early + middle), middle / (middle + late)
+    by_clock = _twist(x, at, first, second) + _twist(y, at, first, second)
+    return min(by_clock, _twist(x, at, 0.5, 0.5) + _twist(y, at, 0.5, 0.5))
+
+
+@inner
+def _twist(values: Floats, at: int, first: float, second: float) -> float:
+    """The difference of the two middle samples' sags. Each lies that share of the way between its neighbours."""
+    a, b, c, d = values[at], values[at + 1], values[at + 2], values[at + 3]
+    return abs((b - a - first * (c - a)) - (c - b - second * (d - b)))  # type: ignore[no-any-return]
+
+
+@inner
+def _is_held_at_rest(t: Floats, x: Floats, first: int, last: int) -> bool:
+    """Some trackers repeat the place of a vehicle that has stopped."""
+    before = first
+    while before > 0 and t[first] - t[before] < 1.0:
+        before -= 1
+    return bool(x[last] == x[first] and abs(x[first] - x[before]) < _CREEPING * (t[first] - t[before]))
+
+
+@inner
+def _count_over(values: Floats, bound: float) -> int:
+    count = 0
+    for value in values:
+        count += value > bound
+    return count
+
+
+@inner
+def _usual(jitters: Floats) -> float:
+    usual = math.inf
+    for jitter in jitters:
+        if jitter < usual and _count_over(jitters, jitter) < _ROUGH:
+            usual = jitter
+    return usual
