@@ -7,10 +7,10 @@ BIN := .venv/bin
 demo: .venv/.plot
 	$(BIN)/lanestitch demo
 
-# The tests that need Kafka run in one process, one at a time, and the rest beside them.
+# Tests on Kafka wait for half of their time, so it takes four processes to fill two cores.
 test: install
 	$(BIN)/python -m lanestitch.lab.warm_up
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/pytest --numprocesses 4 --dist loadgroup --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

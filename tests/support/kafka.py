@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import pytest
 
@@ -25,11 +25,28 @@ def started(stack, kafka):
 
 
 @pytest.hookimpl(tryfirst=True)
+def pytest_sessionstart(session):
+    """When the tests run in several processes, start one broker for all of them."""
+    if session.config.pluginmanager.has_plugin("dsession"):
+        stack = ExitStack()
+        session.config.add_cleanup(stack.close)
+        with suppress(NoBroker):  # Each process then finds that out for itself, and says so.
+            os.environ["LANESTITCH_TEST_KAFKA"] = stack.enter_context(throwaway_kafka()).servers
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    """Tests on Kafka are long, so they go first and singly. The rest of a file stays in one process."""
     for item in items:
-        if {"broker", "private_kafka"} & set(getattr(item, "fixturenames", ())):
+        if {"broker", "private_kafka"} & set(item.fixturenames):
             item.add_marker(pytest.mark.kafka)
-            item.add_marker(pytest.mark.xdist_group("kafka"))
+        if not item.get_closest_marker("kafka") or _shares_a_fixture_with_its_file(item):
+            item.add_marker(pytest.mark.xdist_group(item.module.__name__))
+    items.sort(key=lambda item: not item.get_closest_marker("kafka"))
+
+
+def _shares_a_fixture_with_its_file(item):
+    return any(each.scope == "module" for kind in item._fixtureinfo.name2fixturedefs.values() for each in kind)
 
 
 @pytest.fixture(scope="session")

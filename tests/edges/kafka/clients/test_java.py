@@ -20,6 +20,7 @@ from tests.support.kafka import unavailable
 from tests.support.workers import PATIENCE, Deployment
 
 AVRO = "org.apache.avro:avro:1.12.2"
+SHORT_LIVED = "-XX:TieredStopAtLevel=1"
 
 
 @pytest.fixture
@@ -35,8 +36,10 @@ def java(broker, prefix, tmp_path):
         done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=PATIENCE)
         assert done.returncode == 0, done.stderr
 
-    run("javac", "-proc:none", "-cp", jars, "-d", tmp_path, Path(__file__).with_name("Clients.java"))
-    program = "java", "-XX:TieredStopAtLevel=1", "-cp", f"{tmp_path}:{jars}", "Clients"
+    run(
+        "javac", f"-J{SHORT_LIVED}", "-proc:none", "-cp", jars, "-d", tmp_path, Path(__file__).with_name("Clients.java")
+    )
+    program = "java", SHORT_LIVED, "-cp", f"{tmp_path}:{jars}", "Clients"
     return lambda *arguments: run(*program, ROOT / "schemas", broker.servers, prefix, *arguments)
 
 
