@@ -26,6 +26,11 @@ def stop_and_go(t):
     return 40 * np.minimum(t, 20) - 2 * braking**2 + 2 * leaving**2 + 40 * np.maximum(t - 50, 0)
 
 
+def emergency(braking):
+    """From 100 ft/s to a standstill, after 10 s."""
+    return lambda t: 100 * np.minimum(t, 10 + 100 / braking) - braking / 2 * np.clip(t - 10, 0, 100 / braking) ** 2
+
+
 def seen(motion, begin, end, rate=10, offset=0.0, noise=0.0, seed=0):
     """One camera's fragment, with its times cut to the millisecond."""
     t = begin + np.arange(round((end - begin) * rate) + 1) / rate
@@ -39,19 +44,18 @@ def joined(fragments):
     return *columns, np.array([len(fragment[0]) for fragment in fragments])
 
 
-def rebuilt(*fragments, step=None, unit=1.0):
+def rebuilt(*fragments, step=None, unit=1.0, hardest=10, reverses=False):
     """Reconstruct, and check what is promised of every trajectory."""
     t, x, y, speed, imputed = motion = reconstruct(*joined(fragments), step, unit)
     assert len(t) == len(x) == len(y) == len(speed) == len(imputed) > 0
     assert np.isfinite(motion).all()
-    assert (np.diff(x) >= 0).all()
-    assert (speed >= 0).all()
+    assert reverses or ((np.diff(x) >= 0).all() and (speed >= 0).all())
     if len(t) > 2:
         steps = np.diff(t)
         assert steps.min() > 0
         assert np.ptp(steps) < 3e-6
         for speeds in (np.diff(x) / steps, np.diff(y) / steps, speed[1:]):
-            assert abs(np.diff(speeds) / steps[1:]).max() * unit <= 10
+            assert abs(np.diff(speeds) / steps[1:]).max() * unit <= hardest
     return t - START, x, y, speed, imputed
 
 
@@ -156,12 +160,37 @@ def test_a_vehicle_parked_for_an_hour_stays_put():
 @pytest.mark.parametrize("unit", [1, METRE])
 @pytest.mark.parametrize("step", [0.01, 1 / 30, 0.04, 0.1, 0.5])
 def test_rounding_keeps_the_hardest_braking_within_the_limit(step, unit):
-    def emergency(t):
-        return 100 * np.minimum(t, 15) - 10 * np.clip(t - 10, 0, 5) ** 2
+    t, x, _, speed, _ = rebuilt(seen(emergency(50), 0, 30), step=step, unit=unit, hardest=32)
+    assert (np.diff(speed) / np.diff(t)).min() * unit < -31
+    assert x[-1] * unit == pytest.approx(1100, abs=1)
 
-    t, x, _, speed, _ = rebuilt(seen(emergency, 0, 30), step=step, unit=unit)
-    assert (np.diff(speed) / np.diff(t)).min() * unit < -9.4
-    assert x[-1] * unit == pytest.approx(1250, abs=10)
+
+@pytest.mark.parametrize(("rate", "noise"), [(2, 0), (10, 0.8), (30, 0.3)])
+@pytest.mark.parametrize(("braking", "most"), [(12, 2.5), (20, 2), (30, 3.5)])
+@pytest.mark.parametrize("views", [[(0, 30)], [(0, 11.5), (11, 30)], [(0, 11), (12, 30)], [(0, 13)], [(10.5, 30)]])
+def test_braking_that_the_samples_show_survives(views, braking, rate, noise, most):
+    fragments = [seen(emergency(braking), *view, rate, noise=noise, seed=seed) for seed, view in enumerate(views)]
+    t, x, *_ = rebuilt(*fragments, hardest=32)
+    assert x == pytest.approx(emergency(braking)(t), abs=most)
+
+
+def test_a_spike_does_not_spoil_a_hard_stop():
+    fragment = seen(emergency(25), 0, 30, noise=0.3)
+    fragment[1][[30, 120]] += 60
+    t, x, *_ = rebuilt(fragment, hardest=32)
+    assert x == pytest.approx(emergency(25)(t), abs=2)
+
+
+@pytest.mark.parametrize("speed", [0, 60])
+@pytest.mark.parametrize("jump", [-25, 25])
+@pytest.mark.parametrize("when", [0.05, 0.55, 5, 5.2, 9.95])
+def test_a_track_that_jumps_to_a_neighbour_neither_reverses_nor_brakes_hard(speed, jump, when):
+    rebuilt(seen(lambda t: speed * t + jump * (t > when), 0, 10, noise=0.3))
+
+
+def test_cameras_that_disagree_feign_no_manoeuvre():
+    rebuilt(seen(stop_and_go, 0, 30), seen(stop_and_go, 29, 60, offset=-30))
+    rebuilt(seen(lambda t: 40 * t, 0, 10), seen(lambda t: 280 + 0 * t, 8, 20))
 
 
 @pytest.mark.parametrize(("rate", "unit", "decimals"), [(2, 1, 2), (10, 1, 3), (30, 1, 4), (10, METRE, 4)])
@@ -187,10 +216,38 @@ def test_fragments_of_one_sample_are_joined():
     assert np.flatnonzero(~imputed).tolist() == [0, 10, 20, 30]
 
 
-def test_backward_motion_becomes_a_standstill():
-    _, x, _, speed, _ = rebuilt(seen(lambda t: 100 - 2 * t, 0, 5))
-    assert x == pytest.approx(95, abs=0.1)
+def test_a_box_that_drifts_back_a_little_stands():
+    _, x, _, speed, _ = rebuilt(seen(lambda t: 100 - t, 0, 4))
+    assert x == pytest.approx(98, abs=0.1)
     assert speed.max() < 0.01
+
+
+@pytest.mark.parametrize("rate", [2, 10, 30])
+@pytest.mark.parametrize(
+    ("speed", "views"),
+    [(90, [(0, 3)]), (90, [(0, 0.5)]), (90, [(0, 3), (5, 9)]), (2, [(0, 30)]), (3, [(0, 1), (2, 3), (4, 5), (6, 7)])],
+)
+def test_a_vehicle_that_goes_against_its_direction_keeps_its_motion(speed, views, rate):
+    t, x, _, speeds, _ = rebuilt(*(seen(lambda t: -speed * t, *view, rate) for view in views), reverses=True)
+    assert x == pytest.approx(-speed * t, abs=0.1)
+    assert speeds == pytest.approx(-speed, abs=0.1)
+
+
+def test_a_vehicle_backs_up_only_while_it_is_seen_to():
+    def missed_exit(t):
+        return stop_and_go(t) - 20 * (1 - np.cos(np.clip(t - 25, 0, 10) * np.pi / 10))
+
+    t, x, _, speed, _ = rebuilt(seen(missed_exit, 0, 60, noise=0.8), reverses=True)
+    assert x == pytest.approx(missed_exit(t), abs=1.5)
+    assert speed[t < 18].min() > 0
+
+
+@pytest.mark.parametrize("rate", [10, 30])
+def test_uneven_frames_are_not_imputed(rate):
+    steps = np.random.default_rng(3).choice(
+        [0.03, 0.033, 0.04, 0.07, 0.1] if rate == 30 else [0.07, 0.1, 0.1, 0.16], 300
+    )
+    assert not rebuilt([START + steps.cumsum(), cruise(steps.cumsum()), 0 * steps])[4].any()
 
 
 def test_a_few_samples_a_day_apart_do_not_swell():
@@ -213,7 +270,8 @@ def test_the_promises_hold_for_any_input():
             t = np.unique((rng.uniform(0, reach) + rng.exponential(pace, rng.integers(1, 60)).cumsum()).round(6))
             x, y = rng.normal(0, wildness, (2, len(t))) * (rng.random(len(t)) < rng.random())
             fragments.append([START + t, x + rng.normal(0, wildness) + rng.uniform(-20, 100) * t, y])
-        assert len(rebuilt(*fragments, step=rng.choice([None, 0.01, 0.1, 10]))[0]) < 70_000
+        step = rng.choice([None, 0.01, 0.1, 10])
+        assert len(rebuilt(*fragments, step=step, hardest=32, reverses=True)[0]) < 70_000
 
 
 def test_the_input_is_left_alone_and_the_result_repeats():
@@ -260,7 +318,7 @@ def test_the_limits_are_kept_at_least_cost(seed):
     residual = system @ nnls(system, target)[0] - target
     best = free - root @ residual[:-1] / residual[-1]
     assert abs(best - free).max() > 1
-    assert within_limits(layout, stored, free.copy(), 0.0, 2.0) == pytest.approx(best, abs=0.01)
+    assert within_limits(layout, stored, free.copy(), np.zeros(14), np.full(14, 2.0)) == pytest.approx(best, abs=0.01)
 
 
 def test_storage_is_linear_in_length():
@@ -290,7 +348,7 @@ def position_error(fragments, motion):
     """RMSE along the road. Both are by vehicle, with x rising along the direction of travel."""
     errors = []
     for vehicle, views in fragments.items():
-        t, x, *_ = rebuilt(*views)
+        t, x, *_ = rebuilt(*views, hardest=32)
         true_t, true_x = np.array(motion[vehicle]) - [[START], [0]]
         errors.append((np.interp(true_t, t, x) - true_x)[(t[0] <= true_t) & (true_t <= t[-1])])
     return np.sqrt(np.mean(np.concatenate(errors) ** 2))

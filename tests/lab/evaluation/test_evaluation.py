@@ -59,7 +59,8 @@ def test_the_ends_of_the_recording_and_continuations_are_no_breaks():
 def test_reversing_and_harsh_acceleration_are_counted():
     trajectories = flow()
     trajectories[0].x_position[100] -= 7
-    trajectories[1].x_position[100] += 0.2
+    trajectories[1].x_position[100] += 0.4
+    trajectories[2].x_position[100] += 0.15  # Hard, at 30 ft/s², but tyres can do it.
     found = evaluate(trajectories).plausibility
     assert (found.reverse, found.accelerate_implausibly) == (1 / 8, 2 / 8)
     assert found.plausible_accelerations == 1 - 6 / (8 * 399)
@@ -81,7 +82,7 @@ def test_a_collision_needs_shared_ground(direction):
 
 def test_metres_have_the_same_limits():
     wobbly = drive("v", 1000)
-    wobbly.x_position[100] += 0.03
+    wobbly.x_position[100] += 0.1
     assert evaluate([wobbly], "feet").plausibility.accelerate_implausibly == 0
     assert evaluate([wobbly], "metres").plausibility.accelerate_implausibly == 1
 

@@ -18,11 +18,11 @@ _GIVE = 1e-9  # Bounds the stiffness of a limit, which would otherwise drown the
 _MOST_ROUNDS = 50
 
 
-def within_limits(layout: Layout, matrix: Floats, free: Floats, least_rise: float, most_bend: float) -> Floats:
+def within_limits(layout: Layout, matrix: Floats, free: Floats, least_rise: Floats, most_bend: Floats) -> Floats:
     """The cheapest coefficients that keep the limits, given the cost's `matrix` and its minimum `free` of them.
 
-    This is a primal-dual interior-point method. Each limit takes a step length of its own, so the number of rounds
-    does not grow with the length of the trajectory.
+    Each rise has a limit of its own, and so has the bend into it. This is a primal-dual interior-point method. Each
+    limit takes a step length of its own, so the number of rounds does not grow with the length of the trajectory.
     """
     room = _room(free, least_rise, most_bend)
     breach = -room.min()
@@ -50,13 +50,13 @@ def _search(layout: Layout, matrix: Floats, room: Floats, breach: float) -> Floa
 
 
 @kernel
-def _room(coefficients: Floats, least_rise: float, most_bend: float) -> Floats:
+def _room(coefficients: Floats, least_rise: Floats, most_bend: Floats) -> Floats:
     """How far each rise is above its limit, and the bend into it below and above its two; negative when broken."""
     room = np.empty((len(coefficients) - 1, 3))
     for at in range(len(room)):
         rise = coefficients[at + 1] - coefficients[at]
         bend = rise - (coefficients[at] - coefficients[at - 1]) if at else 0.0
-        room[at, 0], room[at, 1], room[at, 2] = rise - least_rise, most_bend - bend, most_bend + bend
+        room[at, 0], room[at, 1], room[at, 2] = rise - least_rise[at], most_bend[at] - bend, most_bend[at] + bend
     return room
 
 
@@ -97,11 +97,15 @@ def _advance(
 
 
 @kernel
-def _clamp(coefficients: Floats, least_rise: float, most_bend: float) -> None:
+def _clamp(coefficients: Floats, least_rise: Floats, most_bend: Floats) -> None:
     """Make the limits exact, whatever the search's tolerance left."""
+    least = least_rise.copy()
+    for at in range(len(least) - 2, -1, -1):
+        least[at] = max(least[at], least[at + 1] - most_bend[at + 1])  # Reversing must end in time.
     before = coefficients[0]
     rise = coefficients[1] - before
     for at in range(1, len(coefficients)):
-        rise = max(min(max(coefficients[at] - before, rise - most_bend), rise + most_bend), least_rise)
+        bend = most_bend[at - 1]
+        rise = max(min(max(coefficients[at] - before, rise - bend), rise + bend), least[at - 1])
         before = coefficients[at]
         coefficients[at] = coefficients[at - 1] + rise

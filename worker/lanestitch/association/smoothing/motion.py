@@ -10,19 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lanestitch.association.jit import kernel
-from lanestitch.association.smoothing.spline import Fitter, Prior, median
+from lanestitch.association.smoothing.spline import ANY_SPEED, Fitter, Prior, median
 from lanestitch.association.solver.graph import Floats, Integers
 
 Motion = tuple[Floats, Floats, Floats, Floats, NDArray[np.bool_]]
 """Times, x, y, speed, and where no camera saw the vehicle."""
 
 _ALONG = Prior(speed=1e7, acceleration=40.0, jerk=30.0, offset=1.5, noise=(0.3, 1.0, 4.0), least_speed=0.0)
-_ACROSS = Prior(speed=10.0, acceleration=0.5, jerk=10.0, offset=0.5, noise=(0.2, 0.4, 2.0), least_speed=-1e3)
+_ACROSS = Prior(speed=10.0, acceleration=0.5, jerk=10.0, offset=0.5, noise=(0.2, 0.4, 2.0), least_speed=ANY_SPEED)
 
 _SHORTEST_INTERVAL, _USUAL_INTERVAL, _LONGEST_INTERVAL = 0.01, 0.1, 1.0
 _MOST_SAMPLES = 3_000_000  # More than a day at 30 Hz.
 _ROUNDING_ROOM = 0.4  # The acceleration, in feet a second squared, that rounding may feign.
 _REACH = 0.6  # A sample vouches for this share of the camera's interval on either side.
+_HOLE, _SHORTEST_HOLE = 1.8, 0.125  # In intervals, and in seconds: a shorter step is only an uneven frame.
+_LAST_BITS = 1e-6  # Feet.
 
 
 def reconstruct(t: Floats, x: Floats, y: Floats, sizes: Integers, step: float | None, unit: float = 1.0) -> Motion:
@@ -34,11 +36,13 @@ def reconstruct(t: Floats, x: Floats, y: Floats, sizes: Integers, step: float | 
     along, speed = fitter.fit(x, _ALONG, times)
     across = fitter.fit(y, _ACROSS, times)[0]
     precision = _ROUNDING_ROOM * step**2 / 2
+    if (np.diff(along) > -_LAST_BITS).all():
+        along = np.maximum.accumulate(along)  # At a standstill, they could tip the rounding.
     return (
         times,
-        np.maximum.accumulate(_rounded(along, unit, precision)),  # At a standstill, the last bit can tip the rounding.
+        _rounded(along, unit, precision),
         _rounded(across, unit, precision),
-        _rounded(np.maximum(speed, 0.0), unit, _ROUNDING_ROOM * step),
+        _rounded(speed, unit, _ROUNDING_ROOM * step),
         _unseen(t, edges, interval, step, len(times)),
     )
 
@@ -92,9 +96,11 @@ def _unseen(t: Floats, edges: Integers, interval: float, step: float, count: int
         own_interval = _LONGEST_INTERVAL if edges[fragment + 1] - edges[fragment] > 2 else 0.0
         for at in range(edges[fragment] + 1, edges[fragment + 1]):
             own_interval = min(own_interval, t[at] - t[at - 1])
-        reach = _REACH * min(max(interval, own_interval), _LONGEST_INTERVAL) / step
+        own_interval = min(max(interval, own_interval), _LONGEST_INTERVAL)
+        reach, hole = _REACH * own_interval / step, max(_HOLE * own_interval, _SHORTEST_HOLE)
         for at in range(edges[fragment], edges[fragment + 1]):
-            place = (t[at] - t[0]) / step
-            for near in range(max(math.ceil(place - reach), 0), min(int(place + reach) + 1, count)):
+            since = t[at - 1] if at > edges[fragment] and t[at] - t[at - 1] < hole else t[at]
+            first, last = (since - t[0]) / step - reach, (t[at] - t[0]) / step + reach
+            for near in range(max(math.ceil(first), 0), min(int(last) + 1, count)):
                 unseen[near] = False
     return unseen

@@ -8,17 +8,25 @@ from numpy import uint64 as unsigned
 
 from lanestitch.association.jit import kernel
 from lanestitch.association.smoothing.limits import within_limits
+from lanestitch.association.smoothing.manoeuvres import (
+    LEAST_REVERSAL,
+    ORDINARY_ACCELERATION,
+    TYRES_ACCELERATION,
+    manoeuvres,
+)
 from lanestitch.association.smoothing.system import BEND, NO_OFFSET, RISE, TWIST, Layout, lay_out, penalise, solve
 from lanestitch.association.solver.graph import Floats, Integers
 
-MOST_ACCELERATION = 9.5
-"""Feet a second squared. It leaves room under 10 for the rounding of what is published."""
+ANY_SPEED = -1e3
+"""A least speed that holds no vehicle back."""
 
 _KNOT_SPACING = 1.0  # Seconds.
 _NOISE_MEMORY = 0.5  # Seconds over which a tracker's error stays alike.
 _NOISE_PROBES = 250
 _OUTLIER = 5.0  # Standard deviations of the noise.
 _STIFFENINGS = (1000.0, 300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 1.0)
+_STIFFNESS_IF_HARD = 0.1
+_STRAIN = 0.6  # The share of a limit at which a fit, which understates a manoeuvre, makes it worth looking for one.
 
 
 class Prior(NamedTuple):
@@ -57,15 +65,25 @@ class Fitter:
         values = values - origin
         noise = self._noise(values, prior)
         weights = self._worth / noise**2
-        matrix, coefficients, misses = self._solve(values, weights, prior, 1.0)
+        rises = len(self._layout.coefficient) - 1
+        stiffness, least_speed = np.ones(rises), np.full(rises, prior.least_speed)
+        most_acceleration = np.full(rises, ORDINARY_ACCELERATION)
+        matrix, coefficients, misses = self._solve(values, weights, prior, stiffness, 1.0)
+        if misses.max() > _OUTLIER * noise or _is_strained(coefficients, prior.least_speed * spacing, spacing):
+            hard, backwards = manoeuvres(self._t - self._start, values, self._edges, noise, coefficients, spacing)
+            stiffness[hard], most_acceleration[hard] = _STIFFNESS_IF_HARD, TYRES_ACCELERATION
+            least_speed[backwards] = ANY_SPEED
+            if hard.any():
+                matrix, coefficients, misses = self._solve(values, weights, prior, stiffness, 1.0)
         if misses.max() > _OUTLIER * noise:
             # A supple curve follows a burst of outliers. A stiff one shows them up, and is then relaxed by degrees.
-            trust = np.ones(len(values))
+            trust, ordinary = np.ones(len(values)), stiffness == 1
             for stiffening in _STIFFENINGS:
-                matrix, coefficients, misses = self._solve(values, weights * trust, prior, stiffening)
+                stiffness[ordinary] = stiffening
+                matrix, coefficients, misses = self._solve(values, weights * trust, prior, stiffness, stiffening)
                 bound = max(_OUTLIER * noise, 2 * median(misses))
                 trust = np.square(np.square(bound / np.maximum(misses, bound)))
-        least_rise, most_bend = prior.least_speed * spacing, MOST_ACCELERATION * spacing**2
+        least_rise, most_bend = least_speed * spacing, most_acceleration * spacing**2
         coefficients = within_limits(self._layout, matrix, coefficients, least_rise, most_bend)
         position, slope = _evaluate(coefficients, (times - self._start) / spacing)
         return position + origin, slope / spacing
@@ -76,7 +94,9 @@ class Fitter:
         # For errors with that memory, the standard deviation is 1.6 median sags.
         return min(max(1.6 * median(sags), least), greatest) if len(sags) >= 5 else usual
 
-    def _solve(self, values: Floats, weights: Floats, prior: Prior, stiffening: float) -> tuple[Floats, Floats, Floats]:
+    def _solve(
+        self, values: Floats, weights: Floats, prior: Prior, stiffness: Floats, offset_stiffness: float
+    ) -> tuple[Floats, Floats, Floats]:
         """The cost's matrix, the coefficients at its minimum, and how far that misses each sample."""
         layout, spacing = self._layout, self._spacing
         matrix, solution = np.zeros(layout.base[-1] + len(layout.base)), np.zeros(len(layout.base))
@@ -84,10 +104,11 @@ class Fitter:
         _add_prior(
             layout,
             matrix,
+            stiffness,
             1 / (prior.speed * spacing),
-            stiffening / (prior.acceleration * spacing**3),
-            stiffening / (prior.jerk * spacing**5),
-            stiffening / prior.offset**2,
+            1 / (prior.acceleration * spacing**3),
+            1 / (prior.jerk * spacing**5),
+            offset_stiffness / prior.offset**2,
         )
         solve(layout, matrix.copy(), solution)
         coefficients = solution[layout.coefficient]
@@ -98,6 +119,18 @@ def median(values: Floats) -> float:
     """The lower median, at a tenth of the overhead of numpy's."""
     middle = (len(values) - 1) // 2
     return float(np.partition(values, middle)[middle])
+
+
+@kernel
+def _is_strained(coefficients: Floats, least_rise: float, spacing: float) -> bool:
+    lost = 0.0
+    for at in range(1, len(coefficients)):
+        rise = coefficients[at] - coefficients[at - 1]
+        bend = rise - (coefficients[at - 1] - coefficients[at - 2]) if at > 1 else 0.0
+        lost = max(0.0, lost + least_rise - rise)
+        if lost > _STRAIN * LEAST_REVERSAL or abs(bend) > _STRAIN * ORDINARY_ACCELERATION * spacing**2:
+            return True
+    return False
 
 
 @kernel
@@ -146,13 +179,15 @@ def _add_samples(
 
 
 @kernel
-def _add_prior(layout: Layout, matrix: Floats, rise: float, bend: float, twist: float, offset: float) -> None:
+def _add_prior(
+    layout: Layout, matrix: Floats, stiffness: Floats, rise: float, bend: float, twist: float, offset: float
+) -> None:
     for at in range(len(layout.coefficient) - 1):
         penalise(layout, matrix, at, RISE, rise)
         if at >= 1:
-            penalise(layout, matrix, at - 1, BEND, bend)
+            penalise(layout, matrix, at - 1, BEND, bend * stiffness[at])
         if at >= 2:
-            penalise(layout, matrix, at - 2, TWIST, twist)
+            penalise(layout, matrix, at - 2, TWIST, twist * stiffness[at - 1])
     for row in layout.offset:
         if row != NO_OFFSET:
             matrix[layout.base[row] + row] += offset

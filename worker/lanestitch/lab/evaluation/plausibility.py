@@ -13,7 +13,7 @@ from lanestitch.stream.records.settings import FEET_PER_UNIT
 
 # Feet and seconds.
 _REVERSAL = 1.0
-_HARSH_ACCELERATION = 10.0
+_HARSH_ACCELERATION = 32.0  # 1 g: more than tyres can do.
 _ROUNDING = 0.05  # Acceleration that the precision of Unix times alone can feign.
 _ROAD_END = 300.0  # A trajectory that gets this near to an end of the road has reached it.
 _UNSEEN = 5.0  # How long a vehicle may be out of sight as the recording starts or ends.
