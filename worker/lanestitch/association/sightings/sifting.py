@@ -30,8 +30,7 @@ def sightings(samples: Floats, sizes: Integers) -> tuple[Floats, Integers]:
             counts[fragment] = own.sum()
     if believed.all():
         return samples, sizes
-    kept, filled = np.empty((3, counts.sum())), 0
-    for at in np.flatnonzero(believed):
+    kept = np.empty((3, counts.sum()))
+    for filled, at in enumerate(np.flatnonzero(believed)):
         kept[0, filled], kept[1, filled], kept[2, filled] = samples[0, at], samples[1, at], samples[2, at]
-        filled += 1
     return kept, counts
