@@ -8,9 +8,10 @@ import fastavro
 import pytest
 
 from lanestitch.errors import SettingsError
-from lanestitch.stream.records.public import Fragment, Reason
+from lanestitch.stream.records.public import BadRecord, Fragment, Reason
 from lanestitch.stream.wire import encoding
 from lanestitch.stream.wire.avro import schema
+from lanestitch.stream.wire.parts import Joiner
 from tests.stream.wire import examples
 from tests.stream.wire.examples import BILLION, FRAGMENT, codec, container, header, plain, refusal, version_of, written
 
@@ -61,6 +62,82 @@ def test_a_compatible_fragment_is_read(deliver, case):
     assert plain(reader.decode_input(encoding.encode(FRAGMENT))) == plain(FRAGMENT)
 
 
+def _record(name, **more):
+    return {"type": "record", "name": name, "fields": [{"name": "n", "type": "int"}]} | more
+
+
+ODD_FIELDS = {
+    "a namesake in no namespace": ([{"type": _record("Fragment", namespace="")}], b"\x02"),
+    "a double whose default is 0": ([{"type": "double", "default": 0}], bytes(8)),
+    "a default of the wrong type": ([{"type": ["null", "int"], "default": "none"}], b"\0"),
+    "an invalid logical type": ([{"type": {"type": "bytes", "logicalType": "decimal", "precision": -1}}], b"\0"),
+    "a logical type that is no text": ([{"type": {"type": "int", "logicalType": ["date"]}}], b"\0"),
+    "200 records": ([{"type": _record(f"R{number}")} for number in range(200)], bytes(200)),
+    "one record 32 times": ([{"type": _record("R")}, *[{"type": "R"}] * 31], bytes(32)),
+}
+
+
+@pytest.mark.parametrize("in_union", [False, True])
+@pytest.mark.parametrize("case", ODD_FIELDS)
+def test_what_a_strict_parser_would_trip_over_is_read(case, in_union):
+    fields, prelude = ODD_FIELDS[case]
+    plain_writer = version_of("fragment", x_position=FLOATS)
+    added = [{"name": f"added{number}"} | field for number, field in enumerate(fields)]
+    writer, body = plain_writer | {"fields": added + plain_writer["fields"]}, prelude + written(plain_writer, DATUM)
+    payload = container(["null", writer], b"\x02" + body) if in_union else container(writer, body)
+    assert plain(encoding.decode_input(payload)) == plain(FRAGMENT)
+
+
+def test_a_damaged_schema_is_read_or_refused_for_a_reason_that_was_foreseen():
+    rng, outcomes = random.Random(1), []
+    writer, theirs, _ = COMPATIBLE["newer"]
+    body = written(writer, DATUM | theirs)
+    odd = [
+        None,
+        5,
+        "",
+        "Box",
+        "Fragment",
+        "null",
+        "bytes",
+        "record",
+        "enum",
+        "fixed",
+        [],
+        [[]],
+        {},
+        BOX,
+        NULLS,
+        "\ud800",
+    ]
+
+    def places(node):
+        for key in node if isinstance(node, dict) else range(len(node)) if isinstance(node, list) else ():
+            if key != "doc":
+                yield node, key
+                yield from places(node[key])
+
+    for _ in range(1000):
+        damaged = json.loads(json.dumps(writer))
+        node, key = rng.choice(list(places(damaged)))
+        node[key] = rng.choice(odd)
+        try:
+            outcomes.append(type(encoding.decode_input(container(damaged, body))))
+        except BadRecord as fault:
+            outcomes.append(BadRecord if "decoding it raised" not in str(fault) else (fault, damaged))
+    assert set(map(str, outcomes)) == {str(Fragment), str(BadRecord)}
+
+
+@pytest.mark.parametrize("fault", [KeyError("x"), RecursionError(), MemoryError()], ids=repr)
+def test_whatever_decoding_raises_is_a_bad_record(fault):
+    def decode(_):
+        raise fault
+
+    for read in lambda payload: encoding.decode_input(payload, decode), Joiner(decode).add:
+        with pytest.raises(BadRecord, match=type(fault).__name__):
+            read(b"")
+
+
 @pytest.mark.parametrize("record", [examples.MARK, examples.ROSTER, examples.FINISH, *examples.RESULTS])
 def test_every_other_record_may_gain_fields_at_any_depth(deliver, record):
     writer = version_of(encoding.NAMES[type(record)], add={"note": "string"}) | {"namespace": "org.example"}
@@ -86,7 +163,7 @@ def test_a_union_of_the_inputs_is_read(deliver):
     assert "choice 3 of 3" in str(refusal(*deliver(writer, b"\x06")))
 
 
-@pytest.mark.parametrize("retyped", [{}, {"x_position": FLOATS}], ids=["numpy", "fastavro"])
+@pytest.mark.parametrize("retyped", [{}, {"x_position": FLOATS}], ids=["ours", "retyped"])
 @pytest.mark.parametrize("kind", [NULLS, FLOATS, {"type": "map", "values": "null"}], ids=json.dumps)
 def test_a_billion_items_in_a_field_that_we_skip_are_refused(deliver, kind, retyped):
     writer = version_of("fragment", add={"extra": kind}, **retyped)
@@ -97,7 +174,7 @@ def test_a_billion_items_in_a_field_that_we_skip_are_refused(deliver, kind, rety
 
 
 @pytest.mark.parametrize(("items", "item"), [("long", b"\x02"), ("double", bytes(8))])
-def test_a_false_block_size_cannot_lead_fastavro_past_the_bounded_read(deliver, items, item):
+def test_a_false_block_size_is_refused(deliver, items, item):
     writer = version_of("fragment", add={"extra": {"type": "array", "items": items}}, x_position=FLOATS)
     rest = item + written(writer, DATUM | {"extra": []})
     reader, payload = deliver(writer, b"\x01" + written("long", len(item)) + rest)
@@ -111,6 +188,8 @@ def test_a_false_block_size_cannot_lead_fastavro_past_the_bounded_read(deliver, 
         ({"direction": "string"}, {"direction": "east"}),
         ({"segment": ["null", "string"]}, {"segment": None}),
         ({"timestamp": "double"}, {"timestamp": 1.0}),
+        ({"direction": "long"}, {"direction": 2**40}),
+        ({"direction": "boolean"}, {"direction": True}),
         ({"camera": "bytes"}, {"camera": b"\xff"}),
     ],
 )

@@ -17,8 +17,9 @@ from lanestitch.edges.files.io.source import AVRO_MAGIC, CHUNK, LONGEST_RECORD
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import BadRecord, Reason
 from lanestitch.stream.wire import encoding
-from lanestitch.stream.wire.avro import HEADER_BYTES, canonical, header_of, schema, write_long
+from lanestitch.stream.wire.avro import HEADER_BYTES, header_of, schema, write_long
 from lanestitch.stream.wire.avro_reader import Read, bounded_reader, read_long
+from lanestitch.stream.wire.canonical import canonical
 
 _SCHEMAS: dict[Kind, str] = {"fragments": "fragment", "trajectories": "trajectory", "rejects": "reject"}
 _SYNC_BYTES = 16

@@ -2,8 +2,7 @@
 
 import io
 import json
-from collections.abc import Iterable
-from functools import cache, partial
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 from fastavro.schema import fingerprint
 
 from lanestitch.stream.wire.avro_reader import IN_PLACE
+from lanestitch.stream.wire.canonical import canonical
 
 Datum = dict[str, Any]
 
@@ -22,10 +22,6 @@ HEADER_BYTES = 10
 _PACKAGE = Path(__file__).parents[2]
 SCHEMAS = _PACKAGE / "schemas" if (_PACKAGE / "schemas").is_dir() else _PACKAGE.parents[1] / "schemas"
 """Inside the package in a wheel, and at the root of a checkout."""
-
-_DEEPEST = 100
-_BUILT_IN = {"null", "boolean", "int", "long", "float", "double", "bytes", "string"}
-_BUILT_IN |= {"record", "error", "enum", "fixed", "array", "map", "union", "error_union", "request"}
 
 
 class Schema:
@@ -85,19 +81,6 @@ def schema(name: str) -> Schema:
     return Schema((SCHEMAS / f"{name}.avsc").read_text(encoding="utf-8"))
 
 
-def canonical(text: str | bytes, references: Iterable[str] = ()) -> Any:
-    """Anyone's schema in Avro's Parsing Canonical Form, with the types that it takes from `references` written in.
-
-    That is all that decides the bytes: no docs, defaults or logical types. Raises ValueError.
-    """
-    named: Datum = {}
-    try:
-        parsed = [fastavro.parse_schema(json.loads(one), named) for one in (*references, text)]
-        return _stripped(parsed[-1], named, set())
-    except Exception as fault:  # fastavro fails in many ways on JSON that is no schema.
-        raise ValueError(f"is not an Avro schema ({type(fault).__name__}: {fault!s:.200})") from None
-
-
 def header_of(canonical_schema: Any) -> bytes:
     text = json.dumps(canonical_schema, separators=(",", ":"), ensure_ascii=False)
     return MARKER + bytes.fromhex(fingerprint(text, "CRC-64-AVRO"))
@@ -110,33 +93,6 @@ def write_long(number: int) -> bytearray:
         bits >>= 7
     encoded.append(bits)
     return encoded
-
-
-def _stripped(kind: Any, named: Datum, defined: set[str], depth: int = 0) -> Any:
-    if depth > _DEEPEST:
-        raise ValueError("it is nested too deeply")
-    strip = partial(_stripped, named=named, defined=defined, depth=depth + 1)
-    if isinstance(kind, list):
-        return list(map(strip, kind))
-    if isinstance(kind, str):
-        return strip(named[kind]) if kind in named else kind
-    if inner := {"array": "items", "map": "values"}.get(kind["type"]):
-        return {"type": kind["type"], inner: strip(kind[inner])}
-    if kind["type"] not in ("record", "error", "enum", "fixed"):
-        return strip(kind["type"])
-    if (name := kind["name"]) in defined:
-        return name
-    if name in _BUILT_IN:
-        raise ValueError(f"a type of its own is named {name!r}")
-    defined.add(name)
-    if kind["type"] == "enum":
-        return {"name": name, "type": "enum", "symbols": kind["symbols"]}
-    if kind["type"] == "fixed":
-        if type(kind["size"]) is not int or kind["size"] < 0:
-            raise ValueError(f"{name} has size {kind['size']!r}")
-        return {"name": name, "type": "fixed", "size": kind["size"]}
-    fields = [{"name": str(field["name"]), "type": strip(field["type"])} for field in kind["fields"]]
-    return {"name": name, "type": "record", "fields": fields}
 
 
 def _array_type(field: Datum) -> str | None:

@@ -16,10 +16,10 @@ IN_PLACE: dict[str, np.dtype[Any]] = {"double": np.dtype("<f8"), "boolean": np.d
 """Avro lays out an array of these as numpy does."""
 
 _MOST_WEIGHTLESS = 32
-"""Nulls and records take no bytes of their own, so only a limit bounds how many one record or array holds."""
+"""Nulls and records take no bytes of their own, so only a limit bounds how many there are for each byte."""
+_MOST_IN_RECORD = 1024
 
 _FALSE_SIZE = "has a block whose size is not that of its items"
-"""A reader that skips the block by its size would go on from bytes that were never checked."""
 
 _FAULTS = (ValueError, IndexError, struct.error, RecursionError)
 
@@ -37,7 +37,7 @@ class Malformed(ValueError):
 
 
 def bounded_reader(schema: Any) -> Read:
-    """`schema` is as `avro.canonical` gives it. The reader raises Malformed.
+    """`schema` is as `canonical` gives it. The reader raises Malformed.
 
     Values are as fastavro gives them, but for arrays of doubles and booleans, which are numpy arrays. Those of
     doubles are read-only.
@@ -70,7 +70,8 @@ def read_long(data: bytes, place: int) -> tuple[int, int]:
 class _Compiler:
     def __init__(self) -> None:
         self._named: dict[str, Read] = {}
-        self._weightless: dict[str, int] = {"null": 1}
+        self._weights: dict[str, tuple[int, int]] = {"null": (1, 0)}
+        """Of a type: its values that take no bytes, and those that take some."""
 
     def compile(self, schema: Any) -> Read:
         if isinstance(schema, str):
@@ -86,7 +87,7 @@ class _Compiler:
         if schema["type"] == "enum":
             read = _union([_constant(symbol) for symbol in schema["symbols"]])
         elif schema["type"] == "fixed":
-            self._weightless[schema["name"]] = schema["size"] == 0
+            self._weights[schema["name"]] = (0, 1) if schema["size"] else (1, 0)
             read = _fixed(schema["size"])
         else:
             read = _record([(field["name"], self.compile(field["type"])) for field in schema["fields"]])
@@ -95,11 +96,13 @@ class _Compiler:
         return read
 
     def _weigh(self, record: dict[str, Any]) -> None:
-        kinds = (field["type"] for field in record["fields"] if not isinstance(field["type"], list))
-        count = 1 + sum(self._weightless.get(kind if isinstance(kind, str) else kind.get("name"), 0) for kind in kinds)
-        if count > _MOST_WEIGHTLESS:
-            raise ValueError(f"{record['name']} holds over {_MOST_WEIGHTLESS} nulls and nested records")
-        self._weightless[record["name"]] = count
+        kinds = (field["type"] for field in record["fields"])
+        names = (kind.get("name") if isinstance(kind, dict) else kind for kind in kinds)
+        weights = [self._weights.get(name, (0, 1)) if isinstance(name, str) else (0, 1) for name in names]
+        weightless, weighty = 1 + sum(each[0] for each in weights), sum(each[1] for each in weights)
+        if weightless > (most := min(_MOST_WEIGHTLESS * max(weighty, 1), _MOST_IN_RECORD)):
+            raise ValueError(f"{record['name']} holds over {most} nulls and nested records")
+        self._weights[record["name"]] = weightless, weighty
 
 
 def _record(fields: list[tuple[str, Read]]) -> Read:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import (
     BadRecord,
     Finish,
@@ -51,13 +52,30 @@ def encode(record: Record) -> bytes:
 
 def decode_input(payload: bytes, decode: DecodeMessage | None = None) -> Input:
     """Raises BadRecord. Whether the record makes sense, and keeps to the limits, is for `checks` to judge."""
-    try:
-        name, datum = (decode or _own_versions().decode)(payload)
-    except ValueError as fault:
-        raise BadRecord(Reason.UNDECODABLE, str(fault), getattr(fault, "fragment_id", None)) from None
+    name, datum = decoded(payload, decode or _own_versions().decode)
     if name not in INPUTS:
         raise BadRecord(Reason.UNDECODABLE, f"it is a {name}, which is not an input")
     return from_datum(name, datum)  # type: ignore[return-value]
+
+
+def decoded(payload: bytes, decode: DecodeMessage) -> tuple[str, Datum]:
+    """Raises BadRecord."""
+    try:
+        return decode(payload)
+    except LanestitchError:  # The registry's trouble, not the message's.
+        raise
+    except Exception as fault:
+        raise as_bad_record(fault) from None
+
+
+def as_bad_record(fault: Exception) -> BadRecord:
+    """Whatever a record makes its decoding raise must end as a reject, or it would stop every reader for ever."""
+    if isinstance(fault, BadRecord):
+        return fault
+    detail = (
+        str(fault) if isinstance(fault, ValueError) else f"decoding it raised {type(fault).__name__}: {fault!s:.200}"
+    )
+    return BadRecord(Reason.UNDECODABLE, detail)
 
 
 def to_datum(record: Record) -> Datum:

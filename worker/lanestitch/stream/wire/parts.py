@@ -10,7 +10,7 @@ import numpy as np
 
 from lanestitch.stream.records.public import BadRecord, Reason
 from lanestitch.stream.wire.avro import Datum, schema
-from lanestitch.stream.wire.encoding import NAMES, DecodeMessage, Result, from_datum, to_datum
+from lanestitch.stream.wire.encoding import NAMES, DecodeMessage, Result, decoded, from_datum, to_datum
 from lanestitch.stream.wire.versions import RESULTS
 
 _KEYS = {"trajectory": "id", "reject": "source"}
@@ -47,10 +47,7 @@ class Joiner:
 
     def add(self, payload: bytes) -> Result | None:
         """The record that this message completes. Raises BadRecord if the message is not a result."""
-        try:
-            name, datum = self._decode(payload)
-        except ValueError as fault:
-            raise BadRecord(Reason.UNDECODABLE, str(fault)) from None
+        name, datum = decoded(payload, self._decode)
         if name not in RESULTS:
             raise BadRecord(Reason.UNDECODABLE, f"it is a {name}, which is not a result")
         number, count = datum["part"], datum["parts"]

@@ -1,17 +1,16 @@
 """Read a public record that was written with any compatible version of its schema."""
 
-import io
-import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache, lru_cache
 from itertools import combinations
 from typing import Any
 
-import fastavro
-
 from lanestitch.stream.records.public import BadRecord, Reason
-from lanestitch.stream.wire.avro import HEADER_BYTES, MARKER, Datum, canonical, header_of, schema
+from lanestitch.stream.wire.avro import HEADER_BYTES, MARKER, Datum, header_of, schema
 from lanestitch.stream.wire.avro_reader import Malformed, bounded_reader
+from lanestitch.stream.wire.canonical import branch_of, canonical
+from lanestitch.stream.wire.resolution import resolved
 
 VERSION = 1
 """Of the public formats. It would rise only if a field changed its meaning."""
@@ -66,8 +65,8 @@ def decoder(writer: Any) -> Decode:
     if needed := [field["name"] for field in absent if "default" not in field]:
         raise ValueError(f"lacks {' and '.join(needed)}, which every {ours.definition['name']} must have")
     defaults = {field["name"]: field["default"] for field in absent}
-    retyped = [one["name"] for one in ours.canonical["fields"] if theirs.get(one["name"], one["type"]) != one["type"]]
-    parsed = fastavro.parse_schema(writer) if retyped else None
+    changed = {one["name"] for one in ours.canonical["fields"] if theirs.get(one["name"], one["type"]) != one["type"]}
+    retyped = {field["name"]: field["type"] for field in ours.definition["fields"] if field["name"] in changed}
 
     def refusal(detail: str, datum: Datum) -> BadRecord:
         found = datum.get("id") if name == "fragment" else None
@@ -80,13 +79,12 @@ def decoder(writer: Any) -> Decode:
             raise refusal(str(fault), fault.found) from None
         if end != len(payload):
             raise refusal(f"{len(payload) - end} bytes follow its last field", datum)
-        if parsed is not None:
-            # The bounded read has shown that every count is true, so fastavro may believe them.
+        for field, kind in retyped.items():
             try:
-                datum = fastavro.schemaless_reader(io.BytesIO(payload[start:]), parsed, ours.parsed)
-            except Exception:  # A mismatch is not always its SchemaResolutionError.
-                raise refusal(f"Avro cannot convert its {' or '.join(retyped)} to our type", datum) from None
-        elif defaults:
+                datum[field] = resolved(datum[field], kind)
+            except ValueError:
+                raise refusal(f"Avro cannot convert its {field} to our type", datum) from None
+        if defaults:
             datum |= defaults
         if datum["version"] != VERSION:
             raise refusal(f"it has format version {datum['version']}, and this release reads {VERSION}", datum)
@@ -97,8 +95,14 @@ def decoder(writer: Any) -> Decode:
 
 def foreign_decoder(text: str | bytes, references: Iterable[str] = ()) -> Decode:
     """For a schema that a message carries or names. The ValueError reads as a fault of that message."""
-    try:
+    with _of_its_schema():
         return decoder(canonical(text, references))
+
+
+@contextmanager
+def _of_its_schema() -> Iterator[None]:
+    try:
+        yield
     except ValueError as fault:
         raise ValueError(f"its schema {fault}") from None
 
@@ -115,19 +119,18 @@ def _our_name(writer: Any) -> str:
     return names[theirs]
 
 
-def _union_decoder(branches: list[Any]) -> Decode:
+def _union_decoder(union: list[Any]) -> Decode:
     """A registry holds several kinds of record under one subject as a union of them."""
-    texts = list(map(json.dumps, branches))
 
     @cache
     def branch(index: int) -> Decode:
-        # It may use a type that an earlier branch defines.
-        return foreign_decoder(texts[index], texts[:index])
+        with _of_its_schema():
+            return decoder(branch_of(union, index))
 
     def decode(payload: bytes, start: int) -> tuple[str, Datum]:
         index, start = _read_long(payload, start)
-        if not 0 <= index < len(texts):
-            raise ValueError(f"it takes choice {index} of {len(texts)}")
+        if not 0 <= index < len(union):
+            raise ValueError(f"it takes choice {index} of {len(union)}")
         return branch(index)(payload, start)
 
     return decode

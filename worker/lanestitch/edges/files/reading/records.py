@@ -18,7 +18,7 @@ from lanestitch.edges.files.reading.directions import with_directions
 from lanestitch.edges.files.reading.units import in_plausible_units
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import Arrival, BadRecord, Input, Reason, Trajectory
-from lanestitch.stream.wire.encoding import decode_input
+from lanestitch.stream.wire.encoding import as_bad_record, decode_input
 
 _log = logging.getLogger(__name__)
 
@@ -125,8 +125,11 @@ def _arrivals(documents: Iterable[Found], interpreter: Interpreter, name: str, l
                 record = _replayed(payload, source, _OURS if document.get("payload_base64") else interpreter)
             else:
                 record, understood = interpreter.input(document), True
-        except BadRecord as fault:
-            record, first_fault = fault, first_fault or f"{source}: {fault}"
+        except LanestitchError:
+            raise
+        except Exception as fault:
+            record = as_bad_record(fault)
+            first_fault = first_fault or f"{source}: {record}"
             if payload is None and isinstance(document, dict):
                 payload = lossless_json(document).encode()
         yield Arrival(record, source, payload)
@@ -152,7 +155,7 @@ def _payload(reject: Document) -> bytes:
 
 
 def _replayed(payload: bytes, source: str, interpreter: Interpreter) -> Input:
-    if payload[:1] in (b"\xc3", b"\x00"):  # The first bytes of Avro's framing and of a schema registry's.
+    if payload.startswith((b"\xc3", b"\x00", AVRO_MAGIC)):  # Avro's framing, a schema registry's, a container.
         return decode_input(payload)
     document = parse(payload, source, Legacy())
     if isinstance(document, BadRecord):

@@ -9,7 +9,8 @@ from lanestitch.edges.kafka.clients.registry import MAGIC, Registry, RegistryUna
 from lanestitch.errors import SettingsError
 from lanestitch.stream.records.public import BadRecord, Input, Reason
 from lanestitch.stream.wire import encoding
-from lanestitch.stream.wire.avro import HEADER_BYTES, Datum, canonical
+from lanestitch.stream.wire.avro import HEADER_BYTES, Datum
+from lanestitch.stream.wire.canonical import canonical
 from lanestitch.stream.wire.parts import Joiner, split
 from lanestitch.stream.wire.versions import OtherRecord, Versions, decoder
 
