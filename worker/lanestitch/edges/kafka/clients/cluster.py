@@ -18,7 +18,7 @@ from confluent_kafka import (
 from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
 
 from lanestitch.edges.config.sections import KafkaSettings
-from lanestitch.edges.kafka.clients.librdkafka import creating_client, error_of, stop_if_permanent
+from lanestitch.edges.kafka.clients.librdkafka import NO_NEW_TOPICS, creating_client, error_of, stop_if_permanent
 from lanestitch.edges.kafka.clients.lost_brokers import SUSPECT_AFTER
 from lanestitch.edges.kafka.clients.names import Names
 from lanestitch.errors import LanestitchError
@@ -30,6 +30,7 @@ _Answer = TypeVar("_Answer")
 
 _REQUEST_TIMEOUT = 3.0
 _PATIENCE = 30.0
+_UNKNOWN_ID = "A" * 22  # Sixteen zero bytes, in Base64.
 _EARLIEST, _LATEST = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
 
 
@@ -37,6 +38,10 @@ class Topic(NamedTuple):
     id: str
     partitions: int
     replicas: int
+
+    def is_another_than(self, known_id: str) -> bool:
+        """Whether it was deleted and made again. Some brokers have no ids, and gain them in an upgrade."""
+        return self.id != known_id and _UNKNOWN_ID not in (self.id, known_id)
 
 
 class Cluster:
@@ -48,7 +53,7 @@ class Cluster:
     def __init__(self, kafka: KafkaSettings) -> None:
         self.kafka, self.names = kafka, Names(kafka.prefix)
         complaints: dict[int, str] = {}
-        properties = {"reconnect.backoff.max.ms": 1000} | kafka.client_config()
+        properties = NO_NEW_TOPICS | {"reconnect.backoff.max.ms": 1000} | kafka.client_config()
         properties["error_cb"] = lambda error: complaints.update({error.code(): error.str()})
         if "debug" not in properties:
             properties["log_level"] = 0  # Whoever asks reports a failure, in one line.

@@ -12,7 +12,7 @@ from functools import partial
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from lanestitch.edges.config.sections import KafkaSettings
-from lanestitch.edges.kafka.clients.librdkafka import error_of, new_producer, serving_callbacks
+from lanestitch.edges.kafka.clients.librdkafka import error_behind, error_of, new_producer
 from lanestitch.edges.kafka.clients.lost_brokers import (
     SUSPECT_AFTER,
     has_no_connection,
@@ -22,6 +22,7 @@ from lanestitch.edges.kafka.clients.lost_brokers import (
 from lanestitch.errors import LanestitchError
 
 _WAIT = 0.05
+_TOO_LARGE = "; raise the topic's max.message.bytes or, if no one record is that large, lower kafka.max_message_bytes"
 
 log = logging.getLogger(__name__)
 
@@ -87,8 +88,6 @@ class Delivery:
     def _tend(self, wait: float) -> None:
         reports = self._reports
         self._serve(self._producer.poll, wait)
-        if reports.failure:
-            raise LanestitchError(f"a record did not reach {self._topic}: {reports.failure.str()}")
         if self._replacement is None:
             if reports.awaited and time.monotonic() - reports.awaited_since > SUSPECT_AFTER:
                 self._replacement = in_background(self._find_replacement)
@@ -97,12 +96,15 @@ class Delivery:
             if (producer := found.result()) is not None:
                 self._change_to(producer)
 
-    def _serve(self, call: Callable[[float], object], wait: float) -> None:
+    def _serve(self, call: Callable[..., object], *arguments: float) -> None:
+        """Make a call that runs the producer's callbacks, and raise if any message has been lost."""
         try:
-            with serving_callbacks():
-                call(wait)
-        except KafkaException as fatal:
-            self._reports.failure = self._reports.failure or error_of(fatal)
+            call(*arguments)
+        except (KafkaException, SystemError) as raised:
+            self._reports.failure = self._reports.failure or error_behind(raised)
+        if failure := self._reports.failure:
+            too_large = failure.code() == KafkaError.MSG_SIZE_TOO_LARGE
+            raise LanestitchError(f"a record did not reach {self._topic}: {failure.str()}{_TOO_LARGE * too_large}")
 
     def _find_replacement(self) -> Producer | None:
         """Only for one that is cut off. After a mere outage, the old one alone can resend without repeats."""
@@ -114,11 +116,11 @@ class Delivery:
     def _change_to(self, producer: Producer) -> None:
         log.warning("the producer has lost the brokers, and a new one takes over its records")
         reports = self._reports
-        self._producer.purge()
+        self._serve(self._producer.purge)
         while reports.awaited:
-            self._producer.poll(_WAIT)
+            self._serve(self._producer.poll, _WAIT)
         self._producer = producer
         for number in sorted(reports.taken_back):
             message = reports.taken_back.pop(number)
             while not self._queue(message.partition() or 0, message.key(), message.value() or b""):
-                producer.poll(_WAIT)
+                self._serve(producer.poll, _WAIT)

@@ -12,6 +12,11 @@ from lanestitch.errors import LanestitchError, SettingsError, unmasked
 _QUEUE_KILOBYTES = 8192
 _BROKER_MESSAGE_BYTES = 1_048_588
 _FRAMING_BYTES = 65_536
+_BATCH_BYTES = 1_000_000
+_LARGEST_MESSAGE = 1_000_000_000  # That librdkafka takes.
+
+NO_NEW_TOPICS = {"allow.auto.create.topics": False}
+"""A producer or an admin client would make a topic that it asks about, with none of the settings that it needs."""
 
 _NEEDS_ACL = "grant the ACLs that docs/security.md lists"
 _PERMANENT = {
@@ -33,9 +38,11 @@ def message_limit(value_bytes: int) -> int:
 
 
 def new_producer(kafka: KafkaSettings, value_bytes: int, more: Mapping[str, Any]) -> Producer:
-    limit = message_limit(value_bytes)
-    defaults = {
+    limit = min(message_limit(value_bytes), _LARGEST_MESSAGE)
+    defaults = NO_NEW_TOPICS | {
         "enable.idempotence": True,
+        # A broker's limit is on a batch. A larger message goes alone.
+        "batch.size": min(value_bytes, kafka.max_message_bytes, _BATCH_BYTES),
         "message.max.bytes": limit,
         "queue.buffering.max.kbytes": _QUEUE_KILOBYTES + limit // 1024,
         "retry.backoff.ms": 10,  # A transaction that follows another is told to retry while the markers are written.
@@ -47,6 +54,7 @@ def new_producer(kafka: KafkaSettings, value_bytes: int, more: Mapping[str, Any]
 
 def new_consumer(kafka: KafkaSettings, group: str, overrides: Mapping[str, Any] | None = None) -> Consumer:
     """It joins the group only if it subscribes. Always assign it plain offsets, never a beginning or an end."""
+    largest = message_limit(max(kafka.max_record_bytes, kafka.max_message_bytes))
     defaults = {
         "group.id": group,
         "enable.auto.commit": False,
@@ -55,7 +63,7 @@ def new_consumer(kafka: KafkaSettings, group: str, overrides: Mapping[str, Any] 
         "auto.offset.reset": "error",
         "isolation.level": "read_committed",
         "queued.max.messages.kbytes": _QUEUE_KILOBYTES,
-        "receive.message.max.bytes": max(100_000_000, 2 * message_limit(kafka.max_record_bytes)),
+        "receive.message.max.bytes": max(100_000_000, 2 * largest),
         "fetch.queue.backoff.ms": 10,
         "fetch.wait.max.ms": 100,  # A partition that is newly assigned waits for the fetch that is under way.
         "fetch.error.backoff.ms": 100,
@@ -77,6 +85,15 @@ def creating_client() -> Iterator[None]:
 def serving_callbacks() -> AbstractContextManager[None]:
     """confluent-kafka runs further callbacks after it has raised a fatal error."""
     return unmasked(KafkaException)
+
+
+def error_behind(raised: Exception) -> KafkaError:
+    """What `serving_callbacks` would have raised, for a call that is too frequent to pay for a `with`."""
+    try:
+        with serving_callbacks():
+            raise raised
+    except KafkaException as failure:
+        return error_of(failure)
 
 
 def error_of(failure: KafkaException) -> KafkaError:
