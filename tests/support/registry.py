@@ -16,6 +16,8 @@ class LocalRegistry:
     def __init__(self, user=None, certificate=None):
         self.schemas, self.subjects, self.requests = {}, {}, []
         self.outage = self.refusal = None
+        self.hides_unknown_ids = False
+        """As Redpanda does with ACLs."""
         self._authorization = user and f"Basic {base64.b64encode(user.encode()).decode()}"
         self.closing, self._lock = threading.Event(), threading.Lock()
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
@@ -46,7 +48,7 @@ class LocalRegistry:
         match method, *path:
             case "GET", "schemas", "ids", number:
                 found = self.schemas.get(int(number))
-                return (200, found) if found else _error(40403, f"Schema {number} not found")
+                return (200, found) if found else _error(403 if self.hides_unknown_ids else 40403, "No such schema")
             case "POST", "subjects", subject, "versions":
                 return _error(*self.refusal) if self.refusal else (200, {"id": self._register(subject, body)})
             case _, "subjects", subject, *_ if subject not in self.subjects:

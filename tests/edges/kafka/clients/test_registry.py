@@ -1,3 +1,4 @@
+import contextlib
 import io
 import json
 import socket
@@ -191,6 +192,57 @@ def test_a_message_that_is_itself_at_fault_is_a_reject(registry):
         fault = refusal(reader, payload)
         assert fault.reason == Reason.UNDECODABLE
         assert cause in str(fault)
+
+
+def _reference(subject, version=1):
+    return [{"name": "Lane", "subject": subject, "version": version}]
+
+
+@pytest.mark.parametrize(
+    ("references", "cause"),
+    [
+        (None, "is not in the registry, or registry.username may not read it"),
+        (_reference("gone"), "refers to one that is not in the registry"),
+        (_reference("lane", 2), "refers to one that is not in the registry"),
+        (_reference("in"), "is not an Avro schema"),
+    ],
+    ids=["forbidden", "no subject", "no version", "a circle"],
+)
+def test_a_lasting_answer_about_one_schema_is_a_reject_once_the_lag_has_passed(registry, references, cause):
+    registry.hides_unknown_ids = True
+    client, clock = with_clock(registry)
+    client.frame("out", "trajectory")
+    registry.add("lane", {"type": "enum", "name": "Lane", "symbols": ["LEFT"]})
+    writer = version_of("fragment", add={"lane": "Lane"})
+    frame = registry.add("in", writer, references=references) if references else (999).to_bytes(5, "big")
+
+    def answers():
+        for clock.now in range(0, 14, 2):
+            with contextlib.suppress(RegistryUnavailable):
+                client.decode(frame + b"\0" + BODY)
+
+    with pytest.raises(ValueError, match=cause):
+        answers()
+
+
+def test_a_lock_out_is_no_answer_about_one_schema(registry):
+    client, clock = with_clock(registry)
+    client.decode(client.frame("in", "fragment") + BODY)
+    registry.outage = OUTAGES["no rights"]
+    for clock.now in range(0, 100, 5):
+        with pytest.raises(RegistryUnavailable, match="HTTP 403"):
+            client.decode((999).to_bytes(5, "big") + BODY)
+
+
+def test_the_log_gives_the_schema_id_and_the_offset_once(registry, caplog):
+    reader, frame = codec(url=registry.url), registry.add("in", '"string"')
+    for offset in 7, 8:
+        with pytest.raises(ValueError, match="not a record"):
+            reader.decode_input(frame + b"\0", f"in/0@{offset}")
+    with pytest.raises(RegistryUnavailable):
+        reader.decode_input((999).to_bytes(5, "big"), "in/0@9")
+    logged = [record.getMessage().partition(":")[0] for record in caplog.records if record.levelname == "WARNING"]
+    assert logged == ["in/0@7, of schema id 301, is rejected", "in/0@9, of schema id 999, waits"]
 
 
 @pytest.mark.parametrize("code", [409, 40901, 42201])

@@ -1,11 +1,12 @@
 """Records to and from the values of Kafka messages."""
 
 import logging
+import time
 from pathlib import Path
 from typing import Any
 
 from lanestitch.edges.config.sections import Config
-from lanestitch.edges.kafka.clients.registry import MAGIC, Registry, RegistryUnavailable
+from lanestitch.edges.kafka.clients.registry import FRAME_BYTES, MAGIC, Registry, RegistryUnavailable
 from lanestitch.errors import SettingsError
 from lanestitch.stream.records.public import BadRecord, Input, Reason
 from lanestitch.stream.wire import encoding
@@ -15,6 +16,9 @@ from lanestitch.stream.wire.parts import Joiner, split
 from lanestitch.stream.wire.versions import OtherRecord, Versions, decoder
 
 __all__ = ["Codec", "RegistryUnavailable"]
+
+_LOG_EVERY = 60.0
+_MOST_LOGGED = 20
 
 log = logging.getLogger(__name__)
 
@@ -29,13 +33,20 @@ class Codec:
         self._kafka = config.kafka
         self._registry = Registry(config.registry) if config.registry.url else None
         self._versions = Versions(_schemas_in(config.registry.schema_dir) if config.registry.schema_dir else ())
+        self._logged: set[tuple[bytes, str]] = set()
+        self._logged_since = time.monotonic()
 
-    def decode_input(self, payload: bytes | None) -> Input:
-        """Raises BadRecord. None is the value of a tombstone."""
+    def decode_input(self, payload: bytes | None, source: str = "") -> Input:
+        """Raises BadRecord. None is the value of a tombstone. With a `source`, trouble with a schema id is logged."""
         payload = payload or b""
         if len(payload) > (limit := self._kafka.max_record_bytes):
             raise BadRecord(Reason.OVER_LIMIT, f"{len(payload)} bytes, and max_record_bytes is {limit}")
-        return encoding.decode_input(payload, self._decode)
+        try:
+            return encoding.decode_input(payload, self._decode)
+        except (BadRecord, RegistryUnavailable) as fault:
+            if source and self._registry and payload.startswith(MAGIC):
+                self._log_once(payload[:FRAME_BYTES], source, fault)
+            raise
 
     def encode_input(self, topic: str, record: Input) -> bytes:
         return self._framed(topic, record, encoding.encode(record))
@@ -52,6 +63,15 @@ class Codec:
 
     def result_reader(self) -> Joiner:
         return Joiner(self._decode)
+
+    def _log_once(self, frame: bytes, source: str, fault: Exception) -> None:
+        """For each id and outcome in a minute, and only so many: stray bytes may name any id."""
+        if time.monotonic() - self._logged_since > _LOG_EVERY:
+            self._logged, self._logged_since = set(), time.monotonic()
+        outcome = "is rejected" if isinstance(fault, BadRecord) else "waits"
+        if (frame, outcome) not in self._logged and len(self._logged) < _MOST_LOGGED:
+            self._logged.add((frame, outcome))
+            log.warning("%s, of schema id %d, %s: %s", source, int.from_bytes(frame[1:], "big"), outcome, fault)
 
     def _decode(self, payload: bytes) -> tuple[str, Datum]:
         if self._registry and payload.startswith(MAGIC):

@@ -23,13 +23,20 @@ _LAG = 10.0
 _TRUST = 60.0
 """Seconds after an id proved unknown in which others are not waited for, so that stray bytes cannot stall a topic."""
 
-_NO_SUBJECT, _NO_SCHEMA = 40401, 40403
+_NO_SUBJECT, _NO_VERSION, _NO_SCHEMA, _BAD_VERSION = 40401, 40402, 40403, 42202
 _REFUSALS = (409, 40901, 42201)
 """The error codes for a schema that is incompatible, or invalid."""
+
+_Version = tuple[str, int]
+"""Subject and version."""
 
 
 class RegistryUnavailable(LanestitchError):
     """The registry cannot answer now. Nothing is wrong with the record: pause, and try it again."""
+
+
+class _Forbidden(RegistryUnavailable):
+    """HTTP 403, which may be about us or about the one thing that we asked for."""
 
 
 class Registry:
@@ -63,35 +70,50 @@ class Registry:
         return self._frames[topic, name]
 
     def _fetch(self, number: int) -> Decode:
-        found = None
-        with self._asking(absent=(_NO_SCHEMA,)):
-            found = self._client.get_schema(number)
-        if found is None:
-            raise self._unknown(number)
+        found, references, lack = None, None, "is not in the registry"
+        try:
+            with self._asking(absent=(_NO_SUBJECT, _NO_VERSION, _NO_SCHEMA, _BAD_VERSION)):
+                found = self._client.get_schema(number)
+                if not isinstance(found.schema_str, str):
+                    raise TypeError("the answer holds no schema")
+                lack = "refers to one that is not in the registry"
+                references = self._references(found, {}, set()) if found.schema_type == "AVRO" else {}
+        except _Forbidden:
+            if not self._shows_our_own():
+                raise
+            lack += ", or registry.username may not read it"
+        if found is None or references is None:
+            raise self._unknown(number, lack)
         self._first_missed.pop(number, None)
-        with self._asking():
-            if not isinstance(found.schema_str, str):
-                raise TypeError("the answer holds no schema")
-            references = self._references(found, {}) if found.schema_type == "AVRO" else {}
         if found.schema_type != "AVRO":
             raise ValueError(f"its schema (id {number}) is {found.schema_type}, and must be Avro")
         return foreign_decoder(found.schema_str, references.values())
 
-    def _references(self, user: Any, texts: dict[tuple[str, int], str]) -> dict[tuple[str, int], str]:
+    def _references(self, user: Any, texts: dict[_Version, str], asked: set[_Version]) -> dict[_Version, str]:
         """The schemas that `user` refers to, each after those that it needs."""
         for reference in user.references:
-            if (key := (reference.subject, reference.version)) not in texts:
+            if (key := (reference.subject, reference.version)) not in asked:
+                asked.add(key)
                 found = self._client.get_version(*key, deleted=True).schema
-                self._references(found, texts)[key] = found.schema_str
+                self._references(found, texts, asked)[key] = found.schema_str
         return texts
 
-    def _unknown(self, number: int) -> Exception:
+    def _shows_our_own(self) -> bool:
+        """With ACLs, Redpanda answers 403 for an id that does not exist. One that does tells that from a lock-out."""
+        if (frame := next(iter(self._frames.values()), None)) is None:
+            return False
+        self._failure = -math.inf, ""
+        with self._asking():
+            self._client.get_schema(int.from_bytes(frame[1:], "big"))
+        return True
+
+    def _unknown(self, number: int, lack: str) -> Exception:
         now = self._clock()
         if now - self._last_unknown > _TRUST and now - self._first_missed.setdefault(number, now) < _LAG:
             return RegistryUnavailable(f"the Schema Registry at {self._url} does not know schema id {number} yet")
         self._first_missed.clear()
         self._last_unknown = now
-        return ValueError(f"its schema (id {number}) is not in the registry")
+        return ValueError(f"its schema (id {number}) {lack}")
 
     def _register(self, subject: str, name: str) -> int:
         from confluent_kafka.schema_registry import Schema
@@ -132,9 +154,10 @@ class Registry:
             else:
                 message = f"{who} is unavailable: {str(fault) or type(fault).__name__:.300}"
             self._failure = self._clock(), message
-            self._first_missed.clear()  # A node that has just come back may lag again.
+            if status != 403:
+                self._first_missed.clear()  # A node that has just come back may lag again.
             self._client.clear_caches()  # It keeps even an answer that was not the registry's.
-            raise RegistryUnavailable(message) from None
+            raise (_Forbidden if status == 403 else RegistryUnavailable)(message) from None
 
 
 def _client(settings: RegistrySettings) -> Any:
