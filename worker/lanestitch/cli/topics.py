@@ -1,6 +1,7 @@
 """`lanestitch topics create`: make the topics."""
 
 import argparse
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from lanestitch.errors import LanestitchError
@@ -31,13 +32,20 @@ def run(args: argparse.Namespace, config: "Config") -> int:
         topics = create_topics(cluster)
     width = max(len(topic.name) for topic in topics)
     for topic in topics:
-        days = int(topic.config["retention.ms"]) / 86_400_000
-        kept = f"kept {days:g} days" if days >= 0 else "kept for ever"
         print(
             f"{topic.name:<{width}}  {'created' if topic.new else 'exists '}  {topic.partitions} partitions, "
-            f"replication {topic.replicas}, {'compacted' if topic.config['cleanup.policy'] == 'compact' else kept}"
+            f"replication {topic.replicas}, {_kept(topic.config)}"
         )
     wanted, fragments = config.kafka.partitions, topics[0]
     if getattr(args, "kafka.partitions") and wanted != fragments.partitions:
         raise LanestitchError(f"{fragments.name} has {fragments.partitions} partitions. {how_to_grow(wanted)}")
     return 0
+
+
+def _kept(config: Mapping[str, str]) -> str:
+    if config.get("cleanup.policy") == "compact":
+        return "compacted"
+    if not config.get("retention.ms"):
+        return "kept as long as the broker likes"
+    days = int(config["retention.ms"]) / 86_400_000
+    return f"kept {days:g} days" if days >= 0 else "kept for ever"

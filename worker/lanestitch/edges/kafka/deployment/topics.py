@@ -1,5 +1,6 @@
 """Create the topics, and check that those which exist are fit for use."""
 
+import logging
 import time
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -9,14 +10,24 @@ from confluent_kafka.admin import ConfigResource, ResourceType  # type: ignore[a
 from confluent_kafka.cimpl import NewTopic
 
 from lanestitch.edges.kafka.clients.cluster import Cluster, Topic, patiently, places_of
-from lanestitch.edges.kafka.clients.librdkafka import error_of, message_limit
+from lanestitch.edges.kafka.clients.librdkafka import error_of
 from lanestitch.edges.kafka.clients.names import Names
+from lanestitch.edges.kafka.deployment.topic_settings import Refused, agreed, wishes
 from lanestitch.errors import LanestitchError
 
-_ESSENTIAL = ("cleanup.policy", "message.timestamp.type")
-_DAY_MS = 86_400_000
-_CHECKPOINT_SEGMENT_BYTES = 64 << 20
 _VISIBLE_WITHIN = 30.0
+_ROOM_FOR_KEY = 500
+_REFUSALS = {
+    KafkaError.INVALID_PARTITIONS: "kafka.partitions",
+    KafkaError.INVALID_REPLICATION_FACTOR: "kafka.replication",
+    **dict.fromkeys(
+        (KafkaError.POLICY_VIOLATION, KafkaError.INVALID_CONFIG, KafkaError.INVALID_REQUEST),
+        "kafka.partitions and kafka.replication",
+    ),
+}
+"""What to look at when the broker refuses even a topic that has no settings."""
+
+log = logging.getLogger(__name__)
 
 
 class Created(NamedTuple):
@@ -28,25 +39,23 @@ class Created(NamedTuple):
 
 
 def create_topics(cluster: Cluster) -> list[Created]:
-    """Make what is missing, with as many partitions as the fragments topic has if that exists. Change nothing else."""
+    """Make what is missing, once the broker has agreed to all of it. Change nothing else."""
     kafka, names = cluster.kafka, cluster.names
     replication = kafka.replication or min(cluster.brokers, 3)
     existing = patiently(lambda: cluster.topics(names.topics))
-    partitions = existing[names.fragments].partitions if names.fragments in existing else kafka.partitions
-    wanted = _configs(cluster, replication)
-    if missing := [name for name in names.topics if name not in existing]:
-        _create(cluster, [NewTopic(name, partitions, replication, config=wanted[name]) for name in missing])
+    partitions = _partitions(cluster, existing)
+    plans = {name: _plan(cluster, name, partitions, replication) for name in names.topics if name not in existing}
+    for name, (config, _) in plans.items():
+        if error := _create(cluster, NewTopic(name, partitions, replication, config=config)):
+            raise _failure(name, error)
+    for warning in dict.fromkeys(warning for _, warnings in plans.values() for warning in warnings):
+        log.warning(warning)
     topics = _once_visible(cluster)
     check_partitions(names, topics)
     actual = patiently(lambda: _actual_configs(cluster))
     for name in names.topics:
-        for key in _ESSENTIAL:
-            if key in wanted[name] and actual[name][key] != wanted[name][key]:
-                raise LanestitchError(
-                    f"the topic {name} has {key}={actual[name][key]} and needs {wanted[name][key]}: "
-                    "change it with kafka-configs.sh"
-                )
-    return [Created(name, name in missing, *topics[name][1:], actual[name]) for name in names.topics]
+        _check_config(cluster, name, actual[name])
+    return [Created(name, name in plans, *topics[name][1:], actual[name]) for name in names.topics]
 
 
 def check_partitions(names: Names, topics: Mapping[str, Topic]) -> None:
@@ -65,28 +74,65 @@ def how_to_grow(partitions: int) -> str:
     )
 
 
-def _configs(cluster: Cluster, replication: int) -> dict[str, dict[str, str]]:
-    kafka, names = cluster.kafka, cluster.names
-    every = {"min.insync.replicas": min(replication, 2), "max.message.bytes": message_limit(kafka.max_message_bytes)}
-    log = every | {"cleanup.policy": "delete", "retention.ms": round(kafka.retention_days * _DAY_MS)}
-    log |= {"retention.bytes": -1}
-    compacted = every | {"cleanup.policy": "compact", "delete.retention.ms": _DAY_MS}
-    compacted |= {"segment.bytes": max(_CHECKPOINT_SEGMENT_BYTES, 2 * every["max.message.bytes"])}
-    configs = dict.fromkeys(names.topics, log) | {stage.checkpoints: compacted for stage in names.stages}
-    configs[names.fragments] = log | {
-        "message.timestamp.type": "LogAppendTime",
-        "max.message.bytes": message_limit(kafka.max_record_bytes),
-    }
-    return {name: {key: str(value) for key, value in config.items()} for name, config in configs.items()}
+def _partitions(cluster: Cluster, existing: Mapping[str, Topic]) -> int:
+    """Those of an attempt that failed half way. The topics of results alone do not outrank a chosen number."""
+    is_chosen = cluster.kafka.partitions != type(cluster.kafka).partitions
+    binding = cluster.names.aligned if is_chosen else cluster.names.topics
+    return next((existing[name].partitions for name in binding if name in existing), cluster.kafka.partitions)
 
 
-def _create(cluster: Cluster, topics: list[NewTopic]) -> None:
-    for name, answer in cluster.admin.create_topics(topics, request_timeout=60, operation_timeout=30).items():
-        try:
-            cluster.answer(answer, f"create the topic {name}")
-        except KafkaException as failure:
-            if error_of(failure).code() != KafkaError.TOPIC_ALREADY_EXISTS:  # Two set-ups ran at once.
-                raise LanestitchError(f"cannot create the topic {name}: {error_of(failure).str()}") from None
+def _plan(cluster: Cluster, name: str, partitions: int, replication: int) -> tuple[dict[str, str], list[str]]:
+    """The settings that the broker will make the topic with, and warnings of those that it will not."""
+
+    def refusal(config: dict[str, str]) -> KafkaError | None:
+        error = _create(cluster, NewTopic(name, partitions, replication, config=config), validate_only=True)
+        if error and error.code() not in _REFUSALS:
+            raise _failure(name, error)
+        return error
+
+    wanted = wishes(cluster.kafka, name, replication)
+    whole = {wish.key: str(wish.value) for wish in wanted}
+    if (error := refusal(whole)) is None:
+        return whole, []
+    if refusal({}):
+        raise _failure(name, error)
+    try:
+        return agreed(cluster.kafka, wanted, lambda config: error.str() if (error := refusal(config)) else None)
+    except Refused as fault:
+        raise LanestitchError(f"cannot create the topic {name}: {fault}") from None
+
+
+def _create(cluster: Cluster, topic: NewTopic, validate_only: bool = False) -> KafkaError | None:
+    answers = cluster.admin.create_topics(
+        [topic], request_timeout=60, operation_timeout=30, validate_only=validate_only
+    )
+    try:
+        cluster.answer(answers[topic.topic], f"create the topic {topic.topic}")
+    except KafkaException as failure:
+        if error_of(failure).code() != KafkaError.TOPIC_ALREADY_EXISTS:  # Two set-ups ran at once.
+            return error_of(failure)
+    return None
+
+
+def _failure(name: str, error: KafkaError) -> LanestitchError:
+    advice = f"check {_REFUSALS[error.code()]}" if error.code() in _REFUSALS else "run the command again"
+    return LanestitchError(f"cannot create the topic {name}: {advice} ({error.str()})")
+
+
+def _check_config(cluster: Cluster, name: str, actual: Mapping[str, str]) -> None:
+    """A hosted broker may not show every setting."""
+    for wish in wishes(cluster.kafka, name, 1):
+        if (value := actual.get(wish.key)) is None:
+            continue
+        if wish.without is None and value != wish.value:
+            raise LanestitchError(
+                f"the topic {name} has {wish.key}={value} and needs {wish.value}: change it with kafka-configs.sh"
+            )
+        if (
+            wish.origin == "max_message_bytes"
+            and (most := int(value) - _ROOM_FOR_KEY) < cluster.kafka.max_message_bytes
+        ):
+            log.warning("%s has %s=%s: set kafka.max_message_bytes to %d or less", name, wish.key, value, most)
 
 
 def _once_visible(cluster: Cluster) -> dict[str, Topic]:
