@@ -32,6 +32,11 @@ def split_costs(costs: list[int]) -> list[list[int]]:
     return nodes
 
 
+def unreleased(window: Window) -> list[int]:
+    numbers = np.arange(window.first, window.end)
+    return numbers[~window.tracks["released"][numbers % len(window.tracks)]].tolist()  # type: ignore[no-any-return]
+
+
 def write(window: Window, costs: list[int], flow: Integers) -> None:
     """Give a window whose nodes are all described its edges, flow and potentials."""
     _write(window.nodes, window.tracks, window.first, np.array(costs, np.int64), flow)

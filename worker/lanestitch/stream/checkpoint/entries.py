@@ -24,6 +24,7 @@ KINDS = {
     "flow": "Flow",
     "identities": "Identities",
     "draft": "Draft",
+    "leg": "StoredLeg",
 }
 """The nullable fields of the checkpoint schema, and their types."""
 

@@ -62,7 +62,7 @@ class Segments:
                 checks.check_mark(record)
                 key, segment = self._segment_of(record, record.time, received)
                 segment.mark(record)
-                results += self._hand_on(key, segment.advance(record.time))
+                results += self._hand_on(key, list(segment.advance(record.time)))
             elif isinstance(record, Roster):
                 self._accept_roster(record)
             elif isinstance(record, Finish):
@@ -80,7 +80,9 @@ class Segments:
                 for name in names:
                     self.segment((corridor, direction, name))
         return [
-            handoff for key, segment in self.segments.items() for handoff in self._hand_on(key, segment.advance(time))
+            handoff
+            for key, segment in self.segments.items()
+            for handoff in self._hand_on(key, list(segment.advance(time)))
         ]
 
     def caught_up(self) -> list[Handoff]:
@@ -90,7 +92,7 @@ class Segments:
         for key, segment in self.segments.items():
             if max(self._heard.get(key, self._started), self._declared.get(key, self._started)) <= since:
                 self._declared[key] = self._clock()
-                handoffs += self._hand_on(key, [segment.go_idle()])
+                handoffs += self._hand_on(key, list(segment.go_idle()))
         for corridor in self._rostered():
             if self._census_from.get(corridor, self._started) <= since:
                 self._census_from[corridor] = math.inf
@@ -124,7 +126,7 @@ class Segments:
         key, segment = self._segment_of(fragment, packed.end, received)
         self.context.timings["admit"] += time.perf_counter() - began
         # Time passes first, or a full segment would never make room.
-        if reports := segment.advance(packed.end):
+        if reports := list(segment.advance(packed.end)):
             results += self._hand_on(key, reports)
         segment.add(packed)
 
@@ -158,7 +160,7 @@ class Segments:
                 continue
             keys = sorted(key for key in self.segments if key[0] == corridor)
             for key in keys:
-                handoffs += self._hand_on(key, self.segments[key].finish())
+                handoffs += self._hand_on(key, list(self.segments[key].finish()))
             handoffs += self._census(corridor, finished=True)
             for key in keys:
                 del self.segments[key]

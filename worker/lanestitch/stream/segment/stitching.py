@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Iterable, Iterator
 
 from lanestitch.association.window.window import Run
 from lanestitch.stream.records.pieces import PackedFragment, Piece
@@ -57,29 +58,33 @@ class Segment:
         if len(self.marks) < self._settings.max_open_fragments:
             heapq.heappush(self.marks, (mark.time, min(mark.oldest_open, mark.time)))
 
-    def advance(self, time: float) -> list[Report]:
-        """Move the watermark for a record that ends at `time`, and run the ticks that it has passed."""
-        self.watermark = max(self.watermark, time - self._settings.lateness)
+    def advance(self, time: float) -> Iterable[Report]:
+        """Move the watermark for a record that ends at `time`, and run the ticks that it passes, lazily."""
+        watermark, woke = time - self._settings.lateness, False
+        if watermark > self.watermark:
+            self.watermark, woke, self.idle = watermark, self.idle, False
         last = tick_at(self.watermark) - 1
-        woke, self.idle = self.idle, False
         if last <= self.stage.tick:
-            return [Report(self.stage.tick)] if woke else []
+            return [Report(self.stage.tick)] if woke else ()
         self.identities.forget(self.watermark - self._settings.horizon)
         return self._run(last)
 
-    def finish(self) -> list[Report]:
+    def finish(self) -> Iterator[Report]:
         """Run on as if time passed with no more traffic, so that a finish gives what a silence would."""
-        return [*self._run(None), Report(self.stage.tick, state=State.ENDED)]
+        yield from self._run(None)
+        yield Report(self.stage.tick, state=State.ENDED)
 
-    def go_idle(self) -> Report:
+    def go_idle(self) -> Iterator[Report]:
         """Release everything, and leave the watermark where it is for traffic that comes back."""
         tick = self.stage.tick
-        pieces = [piece for report in self._run(None) for piece in report.pieces]
-        self.stage.tick, self.idle = tick, True
-        return Report(tick, pieces=pieces, state=State.IDLE)
+        for report in self.stage.in_place(self._run(None)):
+            if report.pieces:
+                yield Report(tick, pieces=report.pieces)
+        self.idle = True
+        yield Report(tick, state=State.IDLE)
 
-    def _run(self, last: int | None) -> list[Report]:
-        stage, reports = self.stage, []
+    def _run(self, last: int | None) -> Iterator[Report]:
+        stage = self.stage
         for tick in stage.ticks(last, lambda: tick_at(self.marks[0][0]) if self.marks else None):
             now = tick * TICK
             while self.marks and self.marks[0][0] <= now:
@@ -89,8 +94,7 @@ class Segment:
             is_due = self.oldest_open >= horizon or tick % _UNHURRIED == 0
             pieces = [self._piece(run) for run in stage.settle(horizon, PIECE_SPAN)] if is_due else []
             earliest_end, earliest_start = stage.retire(horizon)
-            reports.append(Report(tick, min(now, earliest_end), min(horizon, earliest_start), pieces))
-        return reports
+            yield Report(tick, min(now, earliest_end), min(horizon, earliest_start), pieces)
 
     def _was_cut_off(self, node: int) -> bool:
         """Whether a stub is short because the cameras stopped: several tracks end with it, then none for a while."""

@@ -90,6 +90,7 @@ class StageCheckpoint:
         stage.describe_nodes([tickets[number] for number in numbers])
         self._flow = np.array([rows[number] for number in numbers], np.int64).reshape(-1, snapshot.FLOW_COLUMNS)
         snapshot.write(window, [cost for number in numbers for cost in costs[number]], self._flow)
+        stage.unsettled.update(tickets[number] for number in snapshot.unreleased(window))
 
     def _node_entry(self, numbers: list[int]) -> Datum:
         tickets = [self._stage.tickets[number] for number in numbers]

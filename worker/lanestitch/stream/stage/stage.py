@@ -28,6 +28,7 @@ TASK_MEMORY = 1 << 20
 _BATCH = 256  # Items that are costed together.
 
 Item = TypeVar("Item", PackedFragment, Piece)
+Step = TypeVar("Step")
 
 LinkCost = Callable[[Fragment, Fragment, float], float]
 """Given two fragments and the built-in cost in nats of their being one vehicle, the cost to use instead."""
@@ -68,6 +69,11 @@ class Stage(Generic[Item]):
         """The node of each piece whose successor is still to come."""
         self.shared: set[int] = set()
         """Items that the owner holds as well as their node."""
+        self.unsettled: set[int] = set()
+        """Items that have been queued, and not yet passed on."""
+        self._just_settled: list[int] = []
+        self._sizes: dict[int, int] = {}
+        self._settings = settings
         self._timings, self._link_cost = context.timings, context.link_cost
         self._feet = FEET_PER_UNIT[settings.units]
 
@@ -86,9 +92,11 @@ class Stage(Generic[Item]):
     def keep(self, ticket: int, item: Item) -> None:
         self.items[ticket] = item
         self.fragments += item.size
+        self._sizes[ticket] = item.size
 
     def queue(self, ticket: int) -> None:
         item = self.items[ticket]
+        self.unsettled.add(ticket)
         heapq.heappush(self.waiting, (item.end, item.rank, ticket, item.chain_start))
 
     def ticks(self, last: int | None, next_event: Callable[[], int | None]) -> Iterator[int]:
@@ -102,6 +110,17 @@ class Stage(Generic[Item]):
                 due = max(due, soonest)
             self.tick = due
             yield due
+
+    def in_place(self, steps: Iterator[Step]) -> Iterator[Step]:
+        """Take steps that run ticks, and between them and after them be at the tick where they began."""
+        here = self.tick
+        try:
+            for step in steps:
+                reached, self.tick = self.tick, here
+                yield step
+                self.tick = reached
+        finally:
+            self.tick = here
 
     def stitch(self, until: float) -> None:
         """Add to the graph every waiting item that ends at `until` or before."""
@@ -127,6 +146,7 @@ class Stage(Generic[Item]):
         began = perf_counter()
         runs = self.window.release(horizon, run_span)
         self._timings["clean_graph"] += perf_counter() - began
+        self._just_settled = [self.tickets[node] for run in runs for node in (*run.nodes, *run.guests)]
         for run in runs:
             self.status.links += len(run.confidences) - run.confidences.count(None)
             self.status.doubtful_links += len([one for one in run.confidences if one is not None and one < SURE])
@@ -137,7 +157,17 @@ class Stage(Generic[Item]):
         """Drop the items that the window has done with, and give its bounds on the runs still to come."""
         first, bounds = self.window.first, self.window.retire(horizon)
         self.release([self.tickets.pop(node) for node in range(first, self.window.first)])
+        self.unsettled.difference_update(self._just_settled)
         return bounds
+
+    def abandon(self) -> list[int]:
+        """After a tick has raised: go on with an empty window. Returns the tickets that are the owner's to pass on."""
+        unsettled, end = sorted(self.unsettled), self.window.end
+        self.release([ticket for ticket in self.tickets.values() if ticket not in self.unsettled])
+        self.window = Window(self._settings.max_gap, self._settings.window)
+        self.window.first = self.window.end = end
+        self.waiting, self.tickets, self.unfinished, self.unsettled = [], {}, {}, set()
+        return unsettled
 
     def release(self, tickets: list[int]) -> None:
         """An item in `shared` has two holders, its node and the owner, and goes when the second lets go."""
@@ -145,7 +175,7 @@ class Stage(Generic[Item]):
             if ticket in self.shared:
                 self.shared.remove(ticket)
             else:
-                self.fragments -= self.items[ticket].size
+                self.fragments -= self._sizes.pop(ticket)
                 del self.items[ticket]
 
     def measured(self) -> Status:

@@ -1,6 +1,7 @@
 """What a task tells the outside about itself."""
 
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 Timings = dict[str, float]
 """Seconds spent so far in each of STEPS."""
@@ -10,6 +11,23 @@ STEPS = ("admit", "add_node", "find_min_cycle", "clean_graph", "reconstruct")
 
 def new_timings() -> Timings:
     return dict.fromkeys(STEPS, 0.0)
+
+
+class FeedStatus(NamedTuple):
+    """One segment, as its road sees it."""
+
+    segment: str
+    partition: int | None
+    """Of the fragments topic. None while it is unheard."""
+    state: Literal["open", "idle", "ended", "left behind", "unheard"]
+    reported: float | None = None
+    """The event time up to which it has reported."""
+    behind: float = 0.0
+    """Seconds by which that trails the road's other segments."""
+    split: bool = False
+    """Its records go to another partition as well."""
+    late: int = 0
+    """Fragments that came behind the road."""
 
 
 @dataclass(slots=True)
@@ -24,6 +42,11 @@ class Status:
     silent_for: float = 0.0
     unheard: tuple[str, ...] = ()
     """Of a road: the segments in its roster that have sent nothing."""
+    feeds: tuple[FeedStatus, ...] = ()
+    waits_for: str | None = None
+    """Of a road that has input which it cannot use yet."""
+    advanced: float | None = None
+    """When a road last moved or began to wait, by the wall clock."""
     open_fragments: int = 0
     nodes: int = 0
     edges: int = 0
