@@ -5,12 +5,13 @@ Positions are in feet, with x rising along the direction of travel. They go out 
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lanestitch.association.jit import kernel
-from lanestitch.association.smoothing.spline import ANY_SPEED, Fitter, Prior, median
+from lanestitch.association.smoothing.spline import ANY_SPEED, Fitter, Guide, Prior, median
 from lanestitch.association.solver.graph import Floats, Integers
 
 Motion = tuple[Floats, Floats, Floats, Floats, NDArray[np.bool_]]
@@ -27,13 +28,21 @@ _HOLE, _SHORTEST_HOLE = 1.8, 0.125  # In intervals, and in seconds: a shorter st
 _LAST_BITS = 1e-6  # Feet.
 
 
-def reconstruct(t: Floats, x: Floats, y: Floats, sizes: Integers, step: float | None, unit: float = 1.0) -> Motion:
+def reconstruct(
+    t: Floats,
+    x: Floats,
+    y: Floats,
+    sizes: Integers,
+    step: float | None,
+    unit: float = 1.0,
+    guides: Sequence[Guide] = (),
+) -> Motion:
     """Smooth motion on a grid of `step` seconds, or at the input's rate, from the time of the first sample."""
     edges = np.concatenate(([0], sizes.cumsum()))
     interval = _interval(t, edges)
     times, step = _grid(t, step or interval)
     fitter = Fitter(t, edges, interval)
-    along, speed = fitter.fit(x, _ALONG, times)
+    along, speed = fitter.fit(x, _ALONG, times, guides)
     across = fitter.fit(y, _ACROSS, times)[0]
     precision = _ROUNDING_ROOM * step**2 / 2
     if (np.diff(along) > -_LAST_BITS).all():

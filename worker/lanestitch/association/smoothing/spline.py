@@ -1,6 +1,7 @@
 """Fits a cubic B-spline to one coordinate of a vehicle's fragments, each of which has an offset of its own."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +26,13 @@ _NOISE_MEMORY = 0.5  # Seconds over which a tracker's error stays alike.
 _NOISE_PROBES = 250
 _OUTLIER = 5.0  # Standard deviations of the noise.
 _STIFFENINGS = (1000.0, 300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 1.0)
+_GUIDE_ERROR, _GUIDE_LAG = 4.0, 3.0  # Feet and seconds: a guide knows where a vehicle stands, less when it moves.
 _STIFFNESS_IF_HARD = 0.1
 _STRAIN = 0.6  # The share of a limit at which a fit, which understates a manoeuvre, makes it worth looking for one.
+
+
+Guide = Sequence[float]
+"""The times at which a gap begins and ends, then the share of its way that is done at evenly spaced times between."""
 
 
 class Prior(NamedTuple):
@@ -59,7 +65,7 @@ class Fitter:
         self._worth[edges[:-1]] += 0.5
         self._worth[edges[1:] - 1] += 0.5
 
-    def fit(self, values: Floats, prior: Prior, times: Floats) -> tuple[Floats, Floats]:
+    def fit(self, values: Floats, prior: Prior, times: Floats, guides: Sequence[Guide] = ()) -> tuple[Floats, Floats]:
         """The likeliest motion that keeps the limits: its position and its speed at `times`."""
         origin, spacing = values[0], self._spacing
         values = values - origin
@@ -83,10 +89,28 @@ class Fitter:
                 matrix, coefficients, misses = self._solve(values, weights * trust, prior, stiffness, stiffening)
                 bound = max(_OUTLIER * noise, 2 * median(misses))
                 trust = np.square(np.square(bound / np.maximum(misses, bound)))
+        if guides:
+            coefficients = self._guided(matrix, coefficients, guides)
         least_rise, most_bend = least_speed * spacing, most_acceleration * spacing**2
         coefficients = within_limits(self._layout, matrix, coefficients, least_rise, most_bend)
         position, slope = _evaluate(coefficients, (times - self._start) / spacing)
         return position + origin, slope / spacing
+
+    def _guided(self, matrix: Floats, free: Floats, guides: Sequence[Guide]) -> Floats:
+        """Add the guides to the cost, as weak samples between the places where `free` enters and leaves each gap."""
+        layout = self._layout._replace(offset=np.array([NO_OFFSET]))
+        change = np.zeros(len(layout.base))
+        for since, until, *shares in guides:
+            phase = (np.linspace(since, until, len(shares) + 2) - self._start) / self._spacing
+            phase = phase.clip(0, self._phase.max())
+            unguided = _evaluate(free, phase)[0]
+            guided = unguided[0] + np.array([0, *shares, 1]) * (unguided[-1] - unguided[0])
+            step = (until - since) / (len(shares) + 1)
+            weights = step / (_GUIDE_ERROR + _GUIDE_LAG * abs(guided[2:] - guided[:-2]) / (2 * step)) ** 2
+            misses = (guided - unguided)[1:-1]
+            _add_samples(layout, matrix, change, phase[1:-1], misses, weights, np.array([0, len(shares)]))
+        solve(self._layout, matrix.copy(), change)
+        return free + change[layout.coefficient]
 
     def _noise(self, values: Floats, prior: Prior) -> float:
         least, usual, greatest = prior.noise
