@@ -27,15 +27,18 @@ def test_the_json_has_this_layout(lanestitch):
     write_lines("vehicles.jsonl", [drive("A", [], 0, 1000), drive("B", [], 2, 1000), drive("C", [], 20, 1000)])
     Path("truth.csv").write_text("fragment_id,vehicle_id\na,A\nc,B\nb,A\nd,B\ne,C\nghost,\n")
     printed = lanestitch("evaluate", "out.jsonl", "--truth", "truth.csv", "--vehicles", "vehicles.jsonl", "--json")
-    assert printed.out == (
+    hota = json.loads(printed.out)["hota"]
+    assert list(hota) == ["hota", "deta", "assa"]
+    assert printed.out.replace(json.dumps(hota), "HOTA") == (
         '{"format_version": 1, "units": "feet", "score": {"fragments": 6, "vehicles": 3, "trajectories": 3, '
         '"whole": 0.6666666666666666, "breaks": 0.3333333333333333, "switches": 0.0, "idf1": 0.8888888888888888, '
-        '"link_precision": 1.0, "link_recall": 0.5, "ghosts_kept": 0.0, "unlisted": 1, "repeated": 0}, '
+        '"link_precision": 1.0, "link_recall": 0.5, "ghosts_kept": 0.0, "unlisted": 1, "repeated": 0, '
+        '"sure": null, "sure_right": null}, '
         '"position_error": {"vehicles": 2, "along": 2.0, "across": 0.0, "along_imputed": null}, '
         '"plausibility": {"trajectories": 3, "span_road": 0.6666666666666666, "reverse": 0.0, '
         '"accelerate_implausibly": 0.0, "plausible_accelerations": 1.0, "collide": 0.0, "places": [{"corridor": '
         '"default", "direction": 1, "x_from": 400.0, "x_to": 500.0, "ended": 1, "began": 0, "passed": 3, '
-        '"camera": null}]}}\n'
+        '"camera": null}]}, "hota": HOTA}\n'
     )
 
 
@@ -48,8 +51,10 @@ def test_stitching_improves_on_the_fragments(lanestitch, recording):
     assert (before["score"]["link_recall"], before["score"]["ghosts_kept"]) == (0, 1)
     assert before["score"]["whole"] < 0.2 < 0.9 < after["score"]["whole"]
     assert 0 < after["position_error"]["along"] < 4
+    assert before["hota"]["hota"] < 0.5 < after["hota"]["hota"]
     table = lanestitch("evaluate", recording.trajectories, *truth).out
     assert f"{after['score']['whole']:.1%}" in table
+    assert f"{after['hota']['hota']:.1%}" in table
     assert f"{after['position_error']['along']:.2f}" in table
 
 
@@ -82,7 +87,7 @@ def test_lists_of_fragments_alone_get_a_score_and_no_plausibility(lanestitch, re
         json.loads(lanestitch("evaluate", file, "--truth", recording.truth, "--json").out)
         for file in ("ids.jsonl", recording.trajectories)
     )
-    assert (bare["score"], bare["plausibility"]) == (full["score"], None)
+    assert (bare["score"], bare["plausibility"]) == (full["score"] | {"sure": None, "sure_right": None}, None)
 
 
 def test_a_shuffled_truth_is_noticed(lanestitch, recording):
@@ -96,7 +101,6 @@ def test_a_shuffled_truth_is_noticed(lanestitch, recording):
 def test_wrong_files_are_named(lanestitch, recording):
     Path("other.csv").write_text("fragment_id,vehicle_id\na,1\n")
     assert "same recording" in lanestitch("evaluate", recording.trajectories, "--truth", "other.csv", status=1).err
-    assert "needs --truth" in lanestitch("evaluate", recording.trajectories, "--vehicles", "v.csv", status=2).err
     assert "standard input" in lanestitch("evaluate", "-", "--truth", "-", status=2).err
     assert "gone.jsonl: No such file" in lanestitch("evaluate", "gone.jsonl", status=1).err
 
@@ -108,6 +112,12 @@ def test_it_agrees_with_the_independent_scorer_on_the_bench(lanestitch, shared):
     lanestitch("stitch", fragments, "-o", "out.jsonl")
     found = json.loads(lanestitch("evaluate", "out.jsonl", "--truth", truth, "--vehicles", vehicles, "--json").out)
     expected = json.loads(subprocess.check_output([sys.executable, shared / "tools/score.py", "out.jsonl", truth]))
-    expected = {name: value for name, value in expected.items() if not name.startswith("sure")}  # Of links.
     assert {name: found["score"][name] for name in expected} == pytest.approx(expected, abs=1e-4)
     assert 0 < found["position_error"]["along"] < 4
+
+
+def test_hota_agrees_with_the_independent_scorer(lanestitch, shared):
+    fragments, vehicles = (shared / f"bench/i80-jam.{name}" for name in ("fragments.jsonl.gz", "vehicles.csv.gz"))
+    found = json.loads(lanestitch("evaluate", fragments, "--vehicles", vehicles, "--json").out)["hota"]
+    expected = json.loads(subprocess.check_output([sys.executable, shared / "tools/hota.py", fragments, vehicles]))
+    assert found == pytest.approx({name: expected[name] for name in found}, abs=1e-4)

@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from lanestitch.lab.evaluation.evaluation import evaluate
 from lanestitch.lab.evaluation.report import table
 from lanestitch.lab.simulation import Scene, simulate
 from lanestitch.lab.truth.known import Label, Motion
-from lanestitch.stream.records.public import Trajectory
+from lanestitch.stream.records.public import Link, Trajectory
 
 
 def drive(name, enters, x_from=0, x_to=2000, y=6.0, direction=1, **others):
@@ -110,3 +110,35 @@ def test_an_empty_result_and_a_single_sample_can_be_judged():
 def test_names_cannot_steer_the_terminal():
     trajectories = [replace(each, corridor="a\x1b[2J\nb") for each in [*flow(), drive("lost", 1015, x_to=900, y=18)]]
     assert r"a\x1b[2J\nb" in table(evaluate(trajectories))
+
+
+def hota(trajectories, vehicles):
+    motion = {each.id: Motion(each.id, each.timestamp, each.x_position, each.y_position) for each in vehicles}
+    return astuple(evaluate(trajectories, motion=motion).hota)
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_hota_tells_detection_from_association(direction):
+    def car(*way, **others):
+        return drive("car", 1000, *way, direction=direction, **others)
+
+    truth = [car(0, 995)]
+    assert hota(truth, truth) == pytest.approx((1, 1, 1))
+    assert hota([car(0, 495), car(500, 995)], truth) == pytest.approx((0.5**0.5, 1, 0.5))
+    assert hota([car(0, 995), car(0, 995, y=7)], truth) == pytest.approx((0.5**0.5, 0.5, 1))
+    assert hota([car(0, 995, y=8)], truth) == pytest.approx((10 / 19,) * 3)  # An overlap of a half.
+    assert hota([car(0, 995, y=30)], truth) == (0, 0, 0)
+
+
+def test_hota_bears_a_wild_clock_and_a_parked_vehicle():
+    parked = drive("parked", 1000, y=30, direction=-1, x_position=np.zeros(401))
+    truth = [*flow(-1), parked]
+    assert hota(truth, truth) == pytest.approx((1, 1, 1))
+    assert hota([*truth, replace(parked, timestamp=np.linspace(0, 8e9, 401))], truth)[1] < 1e-6
+
+
+def test_sure_links_are_counted_between_real_fragments():
+    truth = {name: Label(vehicle) for name, vehicle in zip("abcde", ["1", "1", "1", "2", ""], strict=True)}
+    links = Link("a", "b", 0, 1.0), Link("b", "c", 0, 0.9), Link("c", "d", 0, 0.99), Link("d", "e", 0, 1.0)
+    score = evaluate([drive("v", 0, fragment_ids=tuple("abcde"), links=links)], truth=truth).score
+    assert (score.sure, score.sure_right) == (2 / 3, 1 / 2)

@@ -22,7 +22,9 @@ KAFKA = False
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="IN", help="trajectories: .jsonl, .json, .avro or .csv, each also .gz, or -")
     parser.add_argument("--truth", metavar="FILE", help="CSV of fragment_id and vehicle_id, by last timestamp")
-    parser.add_argument("--vehicles", metavar="FILE", help="each vehicle's true motion, for the position error")
+    parser.add_argument(
+        "--vehicles", metavar="FILE", help="each vehicle's true motion, for HOTA and, with --truth, the position error"
+    )
     parser.add_argument(
         "--fragments",
         metavar="FILE",
@@ -39,8 +41,6 @@ def run(args: argparse.Namespace, config: "Config") -> int:
     from lanestitch.lab.truth.files import read_motion, read_truth
     from lanestitch.stream.records.public import Fragment
 
-    if args.vehicles and not args.truth:
-        raise SettingsError("--vehicles needs --truth, which says whose each fragment is")
     if [args.input, args.truth, args.vehicles, args.fragments].count("-") > 1:
         raise SettingsError("only one of the files can be standard input")
     options, units = input_options(args, config), config.stitching.units

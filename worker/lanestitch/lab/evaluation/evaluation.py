@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lanestitch.errors import LanestitchError
+from lanestitch.lab.evaluation.hota import Footprints, Hota
 from lanestitch.lab.evaluation.plausibility import Plausibility, Survey
 from lanestitch.lab.evaluation.scoring import Score, Tally
 from lanestitch.lab.tidying import usable
@@ -31,6 +32,7 @@ class Evaluation:
     position_error: PositionError | None
     plausibility: Plausibility | None
     """None when no trajectory has samples."""
+    hota: Hota | None
 
 
 def evaluate(
@@ -40,13 +42,16 @@ def evaluate(
     motion: Mapping[str, Motion] | None = None,
     cameras: Mapping[str, str] | None = None,
 ) -> Evaluation:
-    """Judge the trajectories in one pass. `motion` is used only with `truth`; `cameras` is by fragment id."""
+    """Judge the trajectories in one pass. `cameras` is by fragment id."""
     survey, tally = Survey(units), None if truth is None else Tally(truth)
+    footprints = None if motion is None else Footprints(motion.values(), units)
     errors: dict[str, NDArray[np.float64]] = {}
     for trajectory in map(usable, trajectories):
         survey.add(trajectory)
+        if footprints:
+            footprints.add(trajectory)
         # A track that lists no fragments is one itself, so the input can be scored as it was before stitching.
-        vehicle = tally.add(trajectory.fragment_ids or (trajectory.id,)) if tally else None
+        vehicle = tally.add(trajectory.fragment_ids or (trajectory.id,), trajectory.links) if tally else None
         if motion is not None and vehicle is not None and len(trajectory.timestamp):
             if vehicle not in motion:
                 raise LanestitchError(f"vehicle {vehicle!r} has no true motion: are all files of the same recording?")
@@ -58,7 +63,8 @@ def evaluate(
         position_error = PositionError(
             len(whole), *((total / count) ** 0.5 if count else None for total, count in totals)
         )
-    return Evaluation(units, tally.score() if tally else None, position_error, survey.result(cameras or {}))
+    score, hota = tally.score() if tally else None, footprints.result() if footprints else None
+    return Evaluation(units, score, position_error, survey.result(cameras or {}), hota)
 
 
 def _squared_errors(trajectory: Trajectory, motion: Motion) -> NDArray[np.float64]:

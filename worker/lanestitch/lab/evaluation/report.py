@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 from lanestitch.edges.text import one_line
 from lanestitch.lab.evaluation.evaluation import Evaluation
+from lanestitch.lab.evaluation.hota import Hota
 from lanestitch.lab.evaluation.plausibility import Place, Plausibility
 from lanestitch.lab.evaluation.scoring import Score
 
@@ -20,6 +21,8 @@ def table(evaluation: Evaluation) -> str:
     sections = []
     if evaluation.score:
         sections.append(score_table(evaluation.score))
+    if evaluation.hota:
+        sections.append(_hota_table(evaluation.hota))
     if error := evaluation.position_error:
         rows = {"along the road": error.along, "across the road": error.across, "along, imputed": error.along_imputed}
         title = f"Position error of {error.vehicles:,} whole vehicles (RMSE, {evaluation.units})"
@@ -44,7 +47,19 @@ def score_table(score: Score) -> str:
         ("unlisted", f"{score.unlisted:,}", "real fragments in no trajectory"),
         ("repeated", f"{score.repeated:,}", "fragments listed twice"),
     ]
+    if score.sure is not None:
+        rows.append(("sure", f"{score.sure:.1%}", "links with a confidence of 0.99 or more"))
+        rows.append(("sure and right", _figure(score.sure_right, ".2%"), "of those"))
     return _section(title, rows)
+
+
+def _hota_table(found: Hota) -> str:
+    rows = [
+        ("HOTA", f"{found.hota:.1%}", "the geometric mean of the next two"),
+        ("DetA", f"{found.deta:.1%}", "detection"),
+        ("AssA", f"{found.assa:.1%}", "association"),
+    ]
+    return _section("Footprints against the true motion", rows)
 
 
 def _plausibility_table(found: Plausibility) -> str:

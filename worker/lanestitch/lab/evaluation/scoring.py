@@ -8,14 +8,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from lanestitch.association.solver.circulation import insert
-from lanestitch.association.solver.graph import MAX_LINKS, NODE
 from lanestitch.errors import LanestitchError
-from lanestitch.lab.truth.known import Truth
+from lanestitch.lab.evaluation.pairing import best_pairs
+from lanestitch.lab.truth.known import Label, Truth
+from lanestitch.stream.records.public import Link
+from lanestitch.stream.stage.stage import SURE
 
 _log = logging.getLogger(__name__)
 
 _ENOUGH_PAIRS = 20
+_GHOST = Label("")
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,10 @@ class Score:
     """Real fragments in no trajectory. Each counts as a trajectory of its own, so that dropping one earns nothing."""
     repeated: int
     """Fragments that are listed more than once."""
+    sure: float | None = None
+    """Of the listed links between real fragments, the share with a confidence of 0.99 or more."""
+    sure_right: float | None = None
+    """The share of those that join one vehicle."""
 
 
 def score(trajectories: Iterable[Sequence[str]], truth: Truth) -> Score:
@@ -67,8 +73,9 @@ class Tally:
         self._switches: list[int] = []  # In each trajectory.
         self._links: Counter[bool] = Counter()  # Right and wrong.
         self._in_order: Counter[bool] = Counter()  # Whether the truth has each pair as its trajectory lists it.
+        self._claims: Counter[tuple[bool, bool]] = Counter()  # Whether a listed link is sure, and right.
 
-    def add(self, fragment_ids: Sequence[str]) -> str | None:
+    def add(self, fragment_ids: Sequence[str], links: Iterable[Link] = ()) -> str | None:
         """Count one trajectory. Returns its vehicle, if it has one and no other."""
         for fragment in fragment_ids:
             if fragment not in self._rank:
@@ -79,6 +86,10 @@ class Tally:
         vehicles = [owner for owner in owners if owner]
         self._links.update(before == after != "" for before, after in pairwise(owners))
         self._switches.append(sum(before != after for before, after in pairwise(vehicles)))
+        for link in links:
+            before, after = (self._truth.get(end, _GHOST).vehicle_id for end in (link.predecessor, link.successor))
+            if before and after:
+                self._claims[link.confidence >= SURE, before == after] += 1
         return vehicles[0] if vehicles and not self._switches[-1] else None
 
     def whole_vehicles(self) -> set[str]:
@@ -95,6 +106,7 @@ class Tally:
             )
         passages, homes, vehicles = self._passages.values(), self._homes, len(self._passages)
         found = [not set(homes.get(a, ())).isdisjoint(homes.get(b, ())) for ids in passages for a, b in pairwise(ids)]
+        sure = self._claims[True, True] + self._claims[True, False]
         return Score(
             fragments=len(self._truth),
             vehicles=vehicles,
@@ -108,6 +120,8 @@ class Tally:
             ghosts_kept=sum(ghost in homes for ghost in self._ghosts) / max(len(self._ghosts), 1),
             unlisted=sum(fragment not in homes for passage in passages for fragment in passage),
             repeated=sum(len(numbers) > 1 for numbers in homes.values()),
+            sure=sure / self._claims.total() if self._claims else None,
+            sure_right=self._claims[True, True] / sure if sure else None,
         )
 
     def _breaks(self, passage: list[str]) -> int:
@@ -115,23 +129,15 @@ class Tally:
         return len(holders) + sum(fragment not in self._homes for fragment in passage) - 1
 
     def _idf1(self) -> float:
-        shared: list[Counter[int]] = []  # For each vehicle, its samples in each trajectory.
-        for passage in self._passages.values():
-            shared.append(Counter())
+        shared: Counter[tuple[int, int]] = Counter()  # The samples of each vehicle in each trajectory.
+        for vehicle, passage in enumerate(self._passages.values()):
             for fragment in passage:
-                shared[-1].update(dict.fromkeys(self._homes.get(fragment, ()), self._truth[fragment].samples))
+                shared.update(
+                    {(vehicle, home): self._truth[fragment].samples for home in self._homes.get(fragment, ())}
+                )
+        vehicles, homes, samples = (
+            np.array([(*pair, count) for pair, count in shared.items()], np.int64).reshape(-1, 3).T
+        )
         real = sum(label.samples for label in self._truth.values() if label.vehicle_id)
-        published = sum(self._truth[fragment].samples * len(homes) for fragment, homes in self._homes.items())
-        return 2 * _best_pairing(shared, len(self._switches)) / (real + published)
-
-
-def _best_pairing(shared: list[Counter[int]], trajectories: int) -> int:
-    """The most samples that a one-to-one pairing keeps: an assignment of vehicles' heads to trajectories' tails.
-
-    Each vehicle bids for the `MAX_LINKS` trajectories that hold most of it.
-    """
-    nodes = np.zeros(1 << (trajectories + len(shared)).bit_length(), NODE)
-    for number, samples in enumerate([Counter[int]()] * trajectories + shared):
-        tails, rewards = np.array(samples.most_common(MAX_LINKS), np.int64).reshape(-1, 2).T.copy()
-        insert(nodes, 0, number, (0, 0, 0), False, tails, -rewards)
-    return -int(nodes["paid"].sum())
+        published = sum(self._truth[fragment].samples * len(own) for fragment, own in self._homes.items())
+        return 2 * int(samples[best_pairs(vehicles, homes, samples)].sum()) / (real + published)
