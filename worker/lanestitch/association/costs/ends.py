@@ -18,7 +18,7 @@ def is_stub(track: Record) -> bool:
 
 
 @inner
-def set_end_costs(node: Record, track: Record, plausibility: float, site: Record, model: Record) -> None:
+def set_end_costs(node: Record, track: Record, plausibility: float, speck: bool, site: Record, model: Record) -> None:
     enter = model["enter"] - model["enter_relief"] * usual_place(site, ENTRY, track["head"])
     exit_ = model["exit"] - model["exit_relief"] * usual_place(site, EXIT, track["tail"])
     duration = track["tail"]["t"] - track["head"]["t"]
@@ -26,6 +26,8 @@ def set_end_costs(node: Record, track: Record, plausibility: float, site: Record
     if is_stub(track):
         reward += model["plausibility"] * plausibility
         reward -= model["swerving"] * math.log1p((track["head"]["drift"] * min(duration, 1.0) / 1.5) ** 2)
+    if speck:
+        reward = model["speck_include"]
     if track["doubted"]:
         reward = min(reward, enter + exit_ - 0.01)
     node["enter"], node["exit"], node["include"] = round(NAT * enter), round(NAT * exit_), -round(NAT * reward)

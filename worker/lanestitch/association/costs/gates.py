@@ -1,5 +1,6 @@
 """Cheap and wide tests that spare the costing of pairs that cannot be one vehicle."""
 
+from lanestitch.association.costs.parts import may_be_cab
 from lanestitch.association.costs.tracks import position
 from lanestitch.association.jit import inner
 from lanestitch.association.solver.graph import Record
@@ -21,12 +22,20 @@ def holds(host: Record, guest: Record) -> bool:
 
 
 @inner
+def may_absorb(host: Record, guest: Record) -> bool:
+    """A cab adds nothing to its truck's path, so it need not lie within the truck's time."""
+    if may_be_cab(guest, host):
+        return not (guest["continued"] or guest["continues"])
+    return holds(host, guest) and not may_be_cab(host, guest)
+
+
+@inner
 def is_close(a: Record, b: Record) -> bool:
     """Of two tracks that exist at once."""
     time = min(a["tail"]["t"], b["tail"]["t"])
     ax, ay = position(a, time)
     bx, by = position(b, time)
-    return abs(ax - bx) < 60.0 and abs(ay - by) < 12.0
+    return abs(ax - bx) < (100.0 if may_be_cab(a, b) or may_be_cab(b, a) else 60.0) and abs(ay - by) < 12.0
 
 
 @inner

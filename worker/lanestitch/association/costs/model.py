@@ -32,6 +32,14 @@ class Model(NamedTuple):
     gap_decay: float = 2.4  # with this power of their length.
     reversing: float = 1.6  # Weight of a head that lies behind its tail.
     freedom: float = 5.0  # Degrees of freedom of an error in motion.
+    standing: float = 0.5  # The chance that a standing vehicle has not moved after a short gap.
+    standstill: float = 30.0  # How long it stands.
+    # How badly an end is known, beyond the site's usual noise.
+    rough_blur: float = 1.5  # Feet for each foot of its samples' scatter above the usual.
+    long_blur: float = 0.07  # For each foot of length above a car's.
+    stub_blur: float = 1.5  # For a track that lasts no time.
+    blur_speed: float = 1.0  # The error in a second's speed for each foot of those.
+    length_blur: float = 0.25  # The share of two lengths' difference that moves the rear.
     # The traffic around it.
     field_trust: float = 0.984  # The chance that a hidden vehicle moves with its lane, where that was seen.
     wave_speed: float = 19.5  # Of a change of speed, upstream.
@@ -51,6 +59,7 @@ class Model(NamedTuple):
     lane_change_cap: float = 0.156  # The most that their chance can be.
     lane_change_width: float = 5.25  # The spread of a change.
     drift_weight: float = 2.5  # How much sideways speed raises the chance.
+    swerve_speed: float = 3.5  # The fastest that a vehicle with no drift is taken to have crossed the road.
     # Size and class.
     size_weight: float = 0.8  # Below 1, as length and width err together.
     size_memory: float = 8.0  # How many fragments of a chain give its size.
@@ -64,6 +73,8 @@ class Model(NamedTuple):
     crowding: float = 5.12  # Weight of an offset that leaves room for a second vehicle.
     half_spacing: float = 10.0  # Where that room begins in a queue,
     half_headway: float = 0.3  # and how much further off for each ft/s faster.
+    cab_doubt: float = 2.0  # How much likelier a box before a truck is a vehicle than its cab, all else being equal.
+    speck_include: float = 8.0  # The reward for holding a box that is too small for a vehicle.
     # Learning.
     learning_rate: float = 0.002  # The least step of the site's noise; 0 learns nothing.
     seam_doubt: float = 1.0  # How many lessons of no offset each pair of cameras starts with.

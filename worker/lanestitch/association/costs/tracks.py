@@ -3,6 +3,8 @@
 Everything here is in feet and seconds, with x rising in the direction of travel.
 """
 
+import math
+
 import numpy as np
 
 from lanestitch.association.jit import inner
@@ -11,6 +13,8 @@ from lanestitch.association.solver.graph import Floats, Record
 KNOTS = 48
 _KNOT_STEP = 0.5  # Seconds between knots, until there would be more than KNOTS.
 _END_SPAN = 1.5  # Seconds of samples that give an end's state.
+_THIN_SPAN, _WIDEST_SPAN = 0.6, 4.0  # An end with less than the first reaches across a hole, as far as the second.
+_FALSE_REVERSE = 15.0  # Feet a second. Up to this speed, a box that backs up is noise on a standing vehicle.
 
 END = np.dtype(
     [
@@ -19,6 +23,7 @@ END = np.dtype(
         ("y", "f8"),
         ("speed", "f8"),
         ("drift", "f8"),  # Speed across the road.
+        ("roughness", "f8"),  # How far the samples' x is from their line.
         ("span", "f8"),  # Seconds of samples behind these figures.
     ]
 )
@@ -35,6 +40,7 @@ TRACK = np.dtype(
         ("head", END),
         ("origin", "i8"),
         ("size", "f8", (2,)),  # Log length and log width; NaN where unknown.
+        ("length", "f8"),
         ("weight", "f8"),
         ("kind", "i8"),
         ("step", "f8"),
@@ -51,11 +57,7 @@ def describe(track: Record, t: Floats, x: Floats, y: Floats) -> None:
     duration = t[-1] - t[0]
     # The ends take three samples at least, so that a slow sample rate still gives a speed.
     span = max(_END_SPAN, 2.01 * duration / max(len(t) - 1, 1))
-    high, low = 1, len(t) - 1
-    while high < len(t) and t[high] <= t[0] + span:
-        high += 1
-    while low > 0 and t[low - 1] >= t[-1] - span:
-        low -= 1
+    high, low = _end_samples(t, span), len(t) - _end_samples(t[::-1], span)
     _fit(track["head"], t[:high], x[:high], y[:high], t[0])
     _fit(track["tail"], t[low:], x[low:], y[low:], t[-1])
     knots = min(KNOTS, 2 + int(duration / _KNOT_STEP))
@@ -82,9 +84,26 @@ def position(track: Record, time: float) -> tuple[float, float]:
 
 
 @inner
+def _end_samples(t: Floats, span: float) -> int:
+    """How many of the first samples give that end's state."""
+    count, covered = 1, 0.0
+    while count < len(t) and abs(t[count] - t[0]) <= (span if covered >= _THIN_SPAN else max(span, _WIDEST_SPAN)):
+        covered += min(abs(t[count] - t[count - 1]), _THIN_SPAN / 2)
+        count += 1
+    return count
+
+
+@inner
 def _fit(end: Record, t: Floats, x: Floats, y: Floats, time: float) -> None:
     end["t"], end["span"] = time, t[-1] - t[0]
     end["x"], end["speed"], end["y"], end["drift"] = _lines(t, x, y, time)
+    misses = 0.0
+    for index in range(len(t)):
+        misses += (x[index] - end["x"] - end["speed"] * (t[index] - time)) ** 2
+    end["roughness"] = math.sqrt(misses / max(len(t) - 2, 1))
+    if -_FALSE_REVERSE < end["speed"] < 0:
+        end["x"] += end["speed"] * (t.mean() - time)
+        end["speed"] = 0.0
 
 
 @inner

@@ -25,6 +25,7 @@ _LEAST_JITTER = 0.08  # Feet. A track with less has been smoothed.
 _LEAST_JOLT = 15.0  # In ft/s². A vehicle's own acceleration changes by less from one sample to the next.
 _LONGEST_COAST = 10.0  # Seconds.
 _CREEPING = 3.0  # Feet a second.
+_SETTLING, _SETTLING_SHARE = 0.1, 0.4  # A filter needs these seconds after a coast, and this share of the coast's.
 
 
 @inner
@@ -51,6 +52,25 @@ def strike_coasted(t: Floats, x: Floats, y: Floats, believed: NDArray[np.bool_],
         recent[seen % RECALLED] = jitter
         seen += 1
         window += 1
+    _strike_relapses(t, believed)
+
+
+@inner
+def _strike_relapses(t: Floats, believed: NDArray[np.bool_]) -> None:
+    """A brief sighting between the last coasts is mostly the filter's own guess, or a neighbour that it ran into."""
+    last = len(t) - 1
+    while True:
+        while not believed[last]:
+            last -= 1
+        found = last
+        while found > 0 and believed[found - 1]:
+            found -= 1
+        lost = found - 1
+        while lost > 0 and not believed[lost]:
+            lost -= 1
+        if found == 0 or t[last] - t[found] > _SETTLING + _SETTLING_SHARE * (t[found] - t[lost]):
+            return
+        believed[found : last + 1] = False
 
 
 @inner

@@ -1,13 +1,16 @@
 """Find the few earlier nodes that each new one could follow or duplicate, and cost them."""
 
+import math
+
 import numpy as np
 
 from lanestitch.association.costs.ends import is_stub, plausibility, set_end_costs
 from lanestitch.association.costs.field import FARTHEST_WITNESS, FIELD_COLUMNS, MAX_PHASES, phase_between, survey
 from lanestitch.association.costs.gates import can_reach, holds, is_close, may_meet
-from lanestitch.association.costs.links import likeness_cost, link_cost, overlap_cost, overlaps
+from lanestitch.association.costs.links import cab_cost, likeness_cost, link_cost, overlap_cost, overlaps
 from lanestitch.association.costs.model import NAT
 from lanestitch.association.costs.neighbours import nearby
+from lanestitch.association.costs.parts import is_speck, may_be_cab
 from lanestitch.association.costs.site import learn_extent
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import ENTER, MAX_LINKS, NOBODY, Floats, Integers, Record, Records, at
@@ -60,7 +63,7 @@ def propose(
                 far = nearby(spots, buckets, first, head["t"] - max_gap, low - _FAR, edge, found[count:])
                 near = found[: count + far]
                 _offer_across_gaps(nodes, tracks, first, start, number, near, count, field, site, model, links)
-        set_end_costs(at(nodes, number), track, likely, site, model)
+        set_end_costs(at(nodes, number), track, likely, is_speck(tracks, first, number), site, model)
 
 
 @inner
@@ -115,14 +118,32 @@ def _offer_at_hand(
             continue
         together = earlier["tail"]["t"] >= track["head"]["t"] and earlier["head"]["t"] <= track["tail"]["t"]
         close = together and is_close(earlier, track)
-        if close and (holds(track, earlier) or holds(earlier, track)):
-            cost = overlap_cost(earlier, track, site, model, False)
-            cost += likeness_cost(nodes, tracks, first, other, track, site, model, False)
+        cost = _duplicate_cost(nodes, tracks, first, other, track, site, model) if close else math.inf
+        if cost < math.inf:
             _offer(proposal["duplicates"], other, cost)
         within_reach = close if overlaps(earlier, track) else can_reach(earlier["tail"], track["head"])
         if within_reach and _may_follow(nodes, tracks, start, other, number):
             cost = link_cost(nodes, tracks, first, other, number, no_field, site, model, False)
             _offer(proposal["links"], other, cost)
+
+
+@inner
+def _duplicate_cost(
+    nodes: Records, tracks: Records, first: int, other: int, track: Record, site: Record, model: Record
+) -> float:
+    """Of two tracks that exist at once being one vehicle, where one of them could merge into the other."""
+    earlier, cost = at(tracks, other), math.inf
+    if _may_duplicate(track, earlier) or _may_duplicate(earlier, track):
+        cost = overlap_cost(earlier, track, site, model, False)
+        cost += likeness_cost(nodes, tracks, first, other, track, site, model, False)
+    if may_be_cab(earlier, track):
+        return min(cost, cab_cost(earlier, track, site, model))
+    return min(cost, cab_cost(track, earlier, site, model)) if may_be_cab(track, earlier) else cost
+
+
+@inner
+def _may_duplicate(host: Record, guest: Record) -> bool:
+    return holds(host, guest) and not may_be_cab(host, guest)
 
 
 @inner

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lanestitch.association.costs.field import FIELD_COLUMNS
-from lanestitch.association.costs.gates import holds
+from lanestitch.association.costs.gates import may_absorb
 from lanestitch.association.costs.links import link_cost
 from lanestitch.association.costs.model import NAT
 from lanestitch.association.jit import inner, kernel
@@ -71,7 +71,7 @@ def _held_link(nodes: Records, head: int) -> float:
 @inner
 def _can_adopt(nodes: Records, tracks: Records, host: int, guest: int) -> bool:
     node = at(nodes, guest)
-    return holds(at(tracks, host), at(tracks, guest)) and node["head_live"] and node["tail_live"]
+    return may_absorb(at(tracks, host), at(tracks, guest)) and node["head_live"] and node["tail_live"]
 
 
 @inner
@@ -81,7 +81,7 @@ def _find_host(nodes: Records, tracks: Records, number: int, proposal: Record, m
     for rank in range(duplicates["count"]):
         other, cost = duplicates["nodes"][rank], duplicates["costs"][rank]
         earlier = at(tracks, other)
-        is_host = earlier["host"] == NOBODY and holds(earlier, at(tracks, number))
+        is_host = earlier["host"] == NOBODY and may_absorb(earlier, at(tracks, number))
         if cost < least and is_host and not _can_adopt(nodes, tracks, number, other):
             host, least = other, cost
     return host

@@ -54,6 +54,7 @@ def describe_nodes(
         node, track, row = at(nodes, number), at(tracks, number), traits[index]
         describe(track, samples[0, low:high], samples[1, low:high], samples[2, low:high])
         track["size"][0], track["size"][1], track["weight"], track["kind"] = row[0], row[1], row[2], row[3]
+        track["length"] = math.exp(row[0])
         track["optional"], track["origin"], track["doubted"] = row[4], row[5], row[6]
         track["continued"], track["continues"] = row[7], row[8]
         track["host"], track["released"] = NOBODY, False

@@ -59,12 +59,16 @@ class Window:
     def __len__(self) -> int:
         return self.end - self.first
 
-    def describe_nodes(self, samples: Floats, sizes: Integers, traits: Sequence[Traits]) -> None:
-        """Describe the next nodes from rows of t, x and y. Each has `sizes` samples in turn, sorted by time."""
+    def describe_nodes(self, samples: Floats, sizes: Integers, traits: Sequence[Traits], unit: float = 1.0) -> None:
+        """Describe the next nodes from rows of t, x and y. Each has `sizes` samples in turn, sorted by time.
+
+        The samples are in feet, and the traits' sizes in a `unit` of so many feet.
+        """
         while len(self) + len(sizes) > len(self.nodes):
             self.nodes, self.tracks, self._spots = map(doubled, (self.nodes, self.tracks, self._spots))
             self._give_back_unused()
         rows = np.fromiter(chain.from_iterable(traits), np.float64).reshape(len(traits), -1)
+        rows[:, :2] += math.log(unit)
         rings = (self.nodes, self.tracks, self._spots, self._buckets)
         describe_nodes(*rings, self.first, self.end, samples, sizes, rows, self._max_gap, self._reroute_for)
         self.end += len(sizes)

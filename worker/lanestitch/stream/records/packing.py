@@ -62,6 +62,13 @@ def unpack_tracks(packed: bytes, counts: list[int], x_scale: float, y_scale: flo
     return samples, np.diff(ends, prepend=0)
 
 
+@kernel
+def last_sighting(packed: bytes, feet: float) -> float:
+    """When a fragment's vehicle was last seen: before its last timestamp, if the tracker coasted."""
+    samples, sizes = unpack(packed, feet, feet)
+    return sightings(samples, sizes)[0][0, -1]  # type: ignore[no-any-return]
+
+
 def _by_time(samples: Floats) -> Floats:
     return samples.take(np.argsort(samples[0], kind="stable"), axis=1)
 

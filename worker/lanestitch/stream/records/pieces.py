@@ -22,6 +22,7 @@ class PackedFragment(NamedTuple):
     samples: bytes
     start: float
     end: float
+    """Its last timestamp, and once a segment has taken it, that of its last sighting."""
     source: str
     late: bool
     camera: str | None
@@ -38,6 +39,10 @@ class PackedFragment(NamedTuple):
 
     @property
     def size(self) -> int:
+        return 1
+
+    @property
+    def sampled(self) -> int:
         return 1
 
     @property
@@ -87,7 +92,7 @@ class Piece:
 
     @property
     def chain_start(self) -> float:
-        return self.start if self.predecessor is None else math.inf
+        return self.chain[0].start if self.predecessor is None else math.inf
 
     @property
     def weight(self) -> int:
@@ -99,14 +104,19 @@ class Piece:
 
     @property
     def samples(self) -> bytes:
-        return b"".join([fragment.samples for fragment in self.fragments])
+        return b"".join([fragment.samples for fragment in self.chain])
+
+    @property
+    def sampled(self) -> int:
+        """How many fragments `samples` joins. Duplicates add nothing to the path, and cabs would bend it."""
+        return len(self.chain)
 
     @property
     def rank(self) -> tuple[str, int, int]:
         return self.segment, self.number, self.partition
 
     def traits(self) -> Traits:
-        fragments = self.fragments
+        fragments = self.chain
         return Traits(
             _mean_log([fragment.length for fragment in fragments]),
             _mean_log([fragment.width for fragment in fragments]),

@@ -5,8 +5,10 @@ import math
 from collections.abc import Iterable, Iterator
 
 from lanestitch.association.window.window import Run
+from lanestitch.stream.records.packing import last_sighting
 from lanestitch.stream.records.pieces import PackedFragment, Piece
 from lanestitch.stream.records.public import BadRecord, ProgressMark, Reason
+from lanestitch.stream.records.settings import FEET_PER_UNIT
 from lanestitch.stream.segment.identities import Identities, identity_of
 from lanestitch.stream.stage.stage import TICK, Context, Stage, tick_at
 from lanestitch.stream.stage.status import Status
@@ -51,6 +53,9 @@ class Segment:
             self.stage.status.late += 1
         self.stage.status.fragments += 1
         self.identities.add(identity, fragment.end)
+        # Its successor may have come and gone while it coasted, and must find it in the graph.
+        if (seen := last_sighting(fragment.samples, FEET_PER_UNIT[settings.units])) < fragment.end:
+            fragment = fragment._replace(end=seen)
         self.stage.queue(self.stage.store(fragment))
 
     def mark(self, mark: ProgressMark) -> None:

@@ -185,9 +185,9 @@ class Stage(Generic[Item]):
     def _describe_batch(self, tickets: list[int]) -> list[Item]:
         items = [self.items[ticket] for ticket in tickets]
         self.tickets.update(enumerate(tickets, self.window.end))
-        packed, counts = b"".join([item.samples for item in items]), [item.size for item in items]
+        packed, counts = b"".join([item.samples for item in items]), [item.sampled for item in items]
         samples, sizes = unpack_tracks(packed, counts, self._feet * self.status.direction, self._feet)
-        self.window.describe_nodes(samples, sizes, [item.traits() for item in items])
+        self.window.describe_nodes(samples, sizes, [item.traits() for item in items], self._feet)
         return items
 
     def _join(self, items: list[Item], first_node: int) -> dict[int, int]:
