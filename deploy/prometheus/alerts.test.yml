@@ -31,6 +31,21 @@ tests:
           - exp_labels: {severity: critical, job: j}
             exp_annotations: {summary: No worker is processing.}
 
+  - name: one of two deployments dies, while the other replaces its worker
+    interval: 1m
+    input_series:
+      - {series: 'lanestitch_ready{job="dead",instance="a"}', values: 1x5 stale}
+      - {series: 'lanestitch_ready{job="alive",instance="a"}', values: 1x5 stale}
+      - {series: 'lanestitch_ready{job="alive",instance="b"}', values: _x7 1x200}
+    alert_rule_test:
+      - {eval_time: 8m, alertname: LanestitchNoWorker}
+      - eval_time: 10m
+        alertname: LanestitchNoWorker
+        exp_alerts: &dead
+          - exp_labels: {severity: critical, job: dead}
+            exp_annotations: {summary: No worker is processing.}
+      - {eval_time: 3h, alertname: LanestitchNoWorker, exp_alerts: *dead}
+
   - name: a worker does not answer, and neither does another program
     interval: 1m
     input_series:

@@ -3,8 +3,11 @@
 groups:
   - name: lanestitch-workers
     rules:
+      # A deployment that has died has no series. It is remembered for as long as its fragments are kept by default.
       - alert: LanestitchNoWorker
-        expr: absent(lanestitch_ready) or max by (job) (lanestitch_ready) == 0
+        expr: |
+          (group by (job) (last_over_time(lanestitch_ready[7d])) unless on (job) lanestitch_ready == 1)
+          or absent_over_time(lanestitch_ready[7d])
         for: 3m
         labels: {severity: critical}
         annotations:
