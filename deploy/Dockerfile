@@ -8,7 +8,8 @@ ENV PATH=/opt/lanestitch/bin:$PATH \
 FROM base AS build
 COPY . /source
 RUN python -m venv --without-pip /opt/lanestitch \
-    && pip --python /opt/lanestitch/bin/python install --no-cache-dir "/source[registry]"
+    && pip --python /opt/lanestitch/bin/python install --no-cache-dir \
+        --constraint /source/deploy/constraints.txt "/source[registry]"
 # Compile the kernels now: a container with a read-only root would do it at every start.
 RUN python -m lanestitch.lab.warm_up \
     && chmod -R a+rX /opt/lanestitch
