@@ -41,10 +41,13 @@ def test_the_example_of_a_settings_file(tmp_path):
 
 
 def test_both_ways_to_reprocess_a_day_give_the_same(broker, prefix, tmp_path):
-    on_file, on_kafka = (block for block in blocks("operations.md", "sh") if "day.avro" in block)
+    on_file, on_kafka = (block for block in blocks("operations.md", "sh") if "day.jsonl.gz" in block)
     script = f"""
-        lanestitch simulate --duration 30 --segments 2 -o day.avro
-        {on_file}
+        export LANESTITCH_KAFKA_PREFIX={prefix}-live
+        lanestitch simulate --duration 30 --segments 2 -o live.avro
+        lanestitch topics create
+        lanestitch replay live.avro
+        {on_file.replace("--from 2024-05-06 --to 2024-05-07", "")}
         mv redone.avro stitched.avro
         {on_kafka.replace("lanestitch-redo", prefix)}
         wait $!

@@ -8,7 +8,8 @@ from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 from benchmarks import deployment
 from benchmarks.deployment import LANESTITCH, PATIENCE
 from lanestitch.edges.kafka.clients.reader import reading
-from lanestitch.edges.kafka.consuming.export import Selection, read_results
+from lanestitch.edges.kafka.consuming.export import read_results
+from lanestitch.edges.kafka.consuming.selection import Selection
 from lanestitch.edges.kafka.deployment.progress import Finishes
 from lanestitch.stream.records.public import Trajectory
 

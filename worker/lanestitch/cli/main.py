@@ -27,6 +27,7 @@ COMMANDS = (
     "topics",
     "worker",
     "replay",
+    "finish",
     "export",
     "status",
     "settings",

@@ -29,16 +29,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace, config: "Config") -> int:
     from lanestitch.edges.files import open_recording
     from lanestitch.edges.files.io.progress import progress_bar
+    from lanestitch.edges.kafka.producing.joining import Joined
     from lanestitch.edges.kafka.producing.publisher import Publisher
     from lanestitch.edges.kafka.producing.replay import replay
 
     options = input_options(args, config)
     publisher = Publisher(config)  # Before the file is sorted, which may take long.
-    with (
-        open_recording(args.input, options, marks=args.marks) as recording,
-        progress_bar("publishing", recording.fragments, " fragments") as advance,
-    ):
-        sent = replay(recording, publisher, args.speed, args.finish, advance)
+    with open_recording(args.input, options, marks=args.marks) as recording:
+        may_have_segments = bool(recording.rosters) or not recording.in_order
+        joined = Joined(config, publisher.partitions, look=may_have_segments)
+        with progress_bar("publishing", recording.fragments, " fragments") as advance:
+            sent = replay(recording, publisher, joined, args.speed, args.finish, advance)
     print(f"published {sent:,} fragments{' and a finish' * args.finish}", file=sys.stderr)
     return 0
 

@@ -100,12 +100,20 @@ def test_every_job_runs_with_its_own_acls_and_no_log_holds_the_password(deployme
     run("export-wait", "export", "-o", waited, "--rejects", tmp_path / "rejects.jsonl", "--wait")
     run("export", "export", "-o", exported, "--rejects", tmp_path / "rejects.jsonl")
     run("status", "status")
+    run("export-fragments", "export", "--fragments", fragments)
+    assert main(["replay", str(fragments), *deployment.flags(user("Producer"))]) == 1
+    said = "".join(capfd.readouterr())
+    assert "cannot tell which roster is in force" in said
+    run("Producer", "replay", fragments, "--set=stitching.roster=west,east")
+    run("Producer", "finish", "--corridor=default")
+    run("replay", "replay", fragments)
+    run("finish", "finish")
     second.stop()
 
     assert len(waited.read_text().splitlines()) == len(exported.read_text().splitlines()) == len(trajectories) > 10
     assert len((tmp_path / "rejects.jsonl").read_text().splitlines()) == len(rejects) > 0
     assert all(offset > 0 for _, _, offset in second.resumed())
-    for log in first.log(), second.log(), "".join(capfd.readouterr()):
+    for log in first.log(), second.log(), said + "".join(capfd.readouterr()):
         assert "SCRAM-SHA-512" in log
         assert PASSWORD not in log
 

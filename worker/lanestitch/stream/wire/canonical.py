@@ -60,6 +60,7 @@ def _defined(kind: dict[str, Any], namespace: str | None, named: _Named) -> str:
     if name in _BUILT_IN:
         raise ValueError(f"a type of its own is named {name!r}")
     earlier, named[name] = named.get(name), None  # A record may hold itself.
+    own: dict[str, Any]
     if kind["type"] == "enum":
         own = {"type": "enum", "symbols": [*map(_name, kind["symbols"])]}
     elif kind["type"] == "fixed":

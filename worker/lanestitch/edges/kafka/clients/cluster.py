@@ -95,6 +95,10 @@ class Cluster:
         """How far a reader can get without waiting for a transaction to end."""
         return self._offsets(places, _LATEST, IsolationLevel.READ_COMMITTED)
 
+    def offsets_at(self, places: Iterable[Place], time: float) -> dict[Place, int]:
+        """Of the first records stamped at these Unix seconds or later; -1 where there is none."""
+        return self._offsets(places, OffsetSpec.for_timestamp(int(time * 1000)))
+
     def group_offset(self, place: Place) -> int | None:
         """As committed. A consumer would wait for a pending one, which a broker's restart can leave there for good."""
         group = self.names.group

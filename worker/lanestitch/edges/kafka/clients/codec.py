@@ -2,8 +2,9 @@
 
 import logging
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from lanestitch.edges.config.sections import Config
 from lanestitch.edges.kafka.clients.registry import FRAME_BYTES, MAGIC, Registry, RegistryUnavailable
@@ -15,8 +16,11 @@ from lanestitch.stream.wire.canonical import canonical
 from lanestitch.stream.wire.parts import Joiner, split
 from lanestitch.stream.wire.versions import OtherRecord, Versions, decoder
 
-__all__ = ["Codec", "RegistryUnavailable"]
+__all__ = ["Codec", "RegistryUnavailable", "despite_outages"]
 
+_Decoded = TypeVar("_Decoded")
+
+_ASK_REGISTRY_EVERY = 1.0
 _LOG_EVERY = 60.0
 _MOST_LOGGED = 20
 
@@ -82,6 +86,16 @@ class Codec:
         if self._registry is None:
             return single_object
         return self._registry.frame(topic, encoding.NAMES[type(record)]) + single_object[HEADER_BYTES:]
+
+
+def despite_outages(decode: Callable[[bytes], _Decoded], payload: bytes) -> _Decoded:
+    """For a command that may wait for the registry."""
+    while True:
+        try:
+            return decode(payload)
+        except RegistryUnavailable as outage:
+            log.warning("pauses until the schema registry answers: %s", outage)
+            time.sleep(_ASK_REGISTRY_EVERY)
 
 
 def _schemas_in(folder: str) -> list[Any]:

@@ -1,44 +1,28 @@
 """Read the committed trajectories and rejects, with their parts joined."""
 
 import logging
-import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 from confluent_kafka import Message
+from numpy.typing import ArrayLike
 
 from lanestitch.edges.config.sections import Config
 from lanestitch.edges.kafka.clients.cluster import Place, connected, patiently, places_of
-from lanestitch.edges.kafka.clients.codec import Codec, RegistryUnavailable
+from lanestitch.edges.kafka.clients.codec import Codec, despite_outages
 from lanestitch.edges.kafka.clients.librdkafka import place_of
 from lanestitch.edges.kafka.clients.reader import Reader, reading
+from lanestitch.edges.kafka.consuming.selection import Selection
 from lanestitch.edges.kafka.deployment.progress import Finishes
 from lanestitch.errors import LanestitchError
-from lanestitch.stream.records.public import BadRecord, Fragment, Reject, Trajectory
+from lanestitch.stream.records.public import BadRecord, Fragment, Reason, Reject, Trajectory
 from lanestitch.stream.wire.parts import Joiner
 
 _CHECK_EVERY = 0.2
-_ASK_REGISTRY_EVERY = 1.0
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Selection:
-    """Which results to read, and for how long."""
-
-    start: float = -math.inf
-    end: float = math.inf
-    """Unix seconds. What overlaps `start <= time < end` is taken whole."""
-    corridors: Collection[str] = ()
-    rejects: bool = False
-    wait: bool = False
-    follow: bool = False
 
 
 @contextmanager
@@ -80,32 +64,26 @@ def _selected(messages: Iterator[Message], codec: Codec, selection: Selection) -
 
 
 def _join(joiner: Joiner, message: Message) -> Trajectory | Reject | None:
-    while True:
-        try:
-            return joiner.add(message.value() or b"")
-        except RegistryUnavailable as outage:
-            log.warning("pauses until the schema registry answers: %s", outage)
-            time.sleep(_ASK_REGISTRY_EVERY)
-        except ValueError as fault:
-            raise LanestitchError("{}/{}@{} is no result: {}".format(*place_of(message), fault)) from None
+    try:
+        return despite_outages(joiner.add, message.value() or b"")
+    except ValueError as fault:
+        raise LanestitchError("{}/{}@{} is no result: {}".format(*place_of(message), fault)) from None
 
 
 def _is_selected(result: Trajectory | Reject, selection: Selection, codec: Codec, message: Message) -> bool:
-    """A reject that names no corridor may belong to any."""
-    if selection.corridors and result.corridor is not None and result.corridor not in selection.corridors:
+    if not selection.takes_corridor(result.corridor):
         return False
-    if selection.start == -math.inf and selection.end == math.inf:
-        return True
-    times = result.timestamp if isinstance(result, Trajectory) else _times_of(result, codec, message)
-    return bool(times.max() >= selection.start and times.min() < selection.end)
+    return not selection.has_times or selection.takes_times(_times_of(result, codec), message)
 
 
-def _times_of(reject: Reject, codec: Codec, message: Message) -> Any:
-    """Those of the fragment or, where it has none, when it was rejected."""
+def _times_of(result: Trajectory | Reject, codec: Codec) -> ArrayLike:
+    """For a reject, those of its fragment."""
+    if isinstance(result, Trajectory):
+        return result.timestamp
+    if result.reason is Reason.UNDECODABLE:  # To ask the registry for its schema again might never end.
+        return ()
     try:
-        record = codec.decode_input(reject.payload)
+        record = despite_outages(codec.decode_input, result.payload)
     except BadRecord:
-        record = None
-    times = np.asarray(record.timestamp if isinstance(record, Fragment) else [], float)
-    times = times[np.isfinite(times)]
-    return times if len(times) else np.array([message.timestamp()[1] / 1000])
+        return ()
+    return record.timestamp if isinstance(record, Fragment) else ()

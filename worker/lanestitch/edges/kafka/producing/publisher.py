@@ -16,7 +16,7 @@ class Publisher:
     def __init__(self, config: Config) -> None:
         with connected(config.kafka) as cluster:
             self._topic = topic = cluster.names.fragments
-            self._partitions = patiently(lambda: cluster.require(topic))[topic].partitions
+            self.partitions = patiently(lambda: cluster.require(topic))[topic].partitions
         self._codec = Codec(config)
         self._rosters: dict[str, Mapping[int, Sequence[str]]] = dict(config.stitching.roster)
         self._delivery = Delivery(config.kafka, topic)
@@ -24,17 +24,18 @@ class Publisher:
     def encode(self, record: Input) -> bytes:
         return self._codec.encode_input(self._topic, record)
 
-    def send(self, record: Input, payload: bytes) -> None:
-        """Send a record's encoding to its segment's partition or, for a roster or a finish, to all."""
+    def send(self, record: Input, payload: bytes, partition: int | None = None) -> None:
+        """Send a record's encoding to its segment's partition, by our rule unless given. A roster or finish: to all."""
         if isinstance(record, Roster | Finish):
             if isinstance(record, Roster):
                 self._rosters[record.corridor] = record.segments
-            for partition in range(self._partitions):
-                self._delivery.send(partition, None, payload)
+            for each in range(self.partitions):
+                self._delivery.send(each, None, payload)
         else:
             place = record.corridor, int(record.direction), record.segment
-            roster = self._rosters.get(record.corridor, {})
-            self._delivery.send(segment_partition(*place, roster, self._partitions), segment_key(*place), payload)
+            if partition is None:
+                partition = segment_partition(*place, self._rosters.get(record.corridor, {}), self.partitions)
+            self._delivery.send(partition, segment_key(*place), payload)
 
     def send_bytes(self, payload: bytes) -> None:
         """Route them if a worker will be able to read them. If not, it accounts for them with a reject."""
