@@ -26,6 +26,7 @@ bench: install
 	$(BIN)/python -m benchmarks $(FILE)
 
 # make accuracy SETS=folder
+SETS ?= $(wildcard ../shared/bench)
 accuracy: install
 	$(BIN)/python -m benchmarks.accuracy $(SETS)
 

@@ -1,32 +1,29 @@
-"""`python -m benchmarks.accuracy [FOLDER]`: the tables of docs/accuracy.md."""
+"""`python -m benchmarks.accuracy [FOLDER]`: every accuracy figure of docs/accuracy.md and the README."""
 
 import argparse
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from unittest import mock
 
+from benchmarks.figures import markdown
+from benchmarks.page import with_parts
+from benchmarks.recordings import SETS, Pairs, Recording, read_records, scenes, sets_in, stitched
 from lanestitch.association.costs import model
-from lanestitch.edges.files import open_recording
+from lanestitch.lab.evaluation.evaluation import evaluate
 from lanestitch.lab.evaluation.scoring import score
-from lanestitch.lab.simulation import Scene, simulate
-from lanestitch.lab.truth.files import read_truth
 from lanestitch.lab.truth.known import Truth
-from lanestitch.stream.pipeline import Pipeline
-from lanestitch.stream.records.public import Arrival, Fragment, Input, Trajectory
-from lanestitch.stream.records.settings import Settings
+from lanestitch.stream.records.public import Fragment, Input, Trajectory
 from lanestitch.stream.stage.stage import SURE
 
-SCENES: Mapping[str, dict[str, Any]] = {
-    "free, harsh, ramps": {"traffic": "free", "cut": "harsh", "ramps": True},
-    "queue, patchy, 3 segments": {"traffic": "queue", "cut": "patchy", "segments": 3},
-    "stop-and-go, field": {"traffic": "stop-and-go"},
-    "stop-and-go, harsh": {"traffic": "stop-and-go", "cut": "harsh"},
-    "stop-and-go, 2 Hz, no sizes": {"traffic": "stop-and-go", "rate": 2, "sizes": False, "classes": False},
-}
+__all__ = ["read_records"]
+
+PAGES = [Path(__file__).parent.parent / name for name in ("docs/accuracy.md", "README.md")]
 
 WITHOUT: Mapping[str, dict[str, float]] = {
     "nothing": {},
@@ -41,23 +38,38 @@ WITHOUT: Mapping[str, dict[str, float]] = {
     "merging duplicates": {"merge": -1000},
     "judging stubs by the traffic": {"plausibility": 0, "swerving": 0},
 }
+_TRIED_WITHOUT = ("real/i24-snow", "trackers/jam-bytetrack", "i80-lane", "i80-jam", "stop-and-go-harsh")
+
+_SCORES = {"vehicles": ",d", "whole": ".3f", "sure": ".3f", "sure_right": ".4f", "ghosts_kept": ".2f"}
+_MOTION = {"along": ".1f", "along_imputed": ".1f", "across": ".1f", "hota": ".3f"}
+_PAIRS = dict.fromkeys(("same", "joined", "different", "mixed", "labelled", "dropped"), ",d")
+_COLUMNS = {
+    "real": _PAIRS,
+    **dict.fromkeys(("trackers", "healthy", "faults"), _SCORES | {"collide": ".2f"}),
+    "scenes": _SCORES | {"collide": ".2f", "along": ".1f", "along_imputed": ".1f"},
+}
+_RANGES = {
+    "trackers": "Vehicles whole, from ByteTrack and norfair on simulated detections",
+    "healthy": "Vehicles whole, when a program cuts real or simulated motion as healthy cameras would",
+    "faults": "The same with bad clocks, knocked cameras, or up to 1,200 ft dark",
+}
 
 
-class Recording(NamedTuple):
+class Result(NamedTuple):
     name: str
-    records: list[Input]
-    truth: Truth
+    figures: Mapping[str, float | None]
+
+    @property
+    def kind(self) -> str:
+        return "real" if "joined" in self.figures else self.name.rpartition("/")[0] or "healthy"
 
 
-def read_records(path: Path) -> list[Input]:
-    with open_recording(path) as recording:
-        return [*recording.rosters, *(one.record for one in recording if isinstance(one.record, Fragment))]
-
-
-def stitched(records: Iterable[Input]) -> list[Trajectory]:
-    pipeline = Pipeline(Settings(smooth=False))
-    results = [result for record in records for result in pipeline.accept(Arrival(record))]
-    return [result for result in (*results, *pipeline.finish()) if isinstance(result, Trajectory)]
+def score_pairs(trajectories: Iterable[Trajectory], pairs: Pairs) -> dict[str, int]:
+    home = {name: trajectory.id for trajectory in trajectories for name in trajectory.fragment_ids}
+    together = [same for (a, b), same in pairs.items() if a in home and home[a] == home.get(b)]
+    labelled, same, joined = {name for pair in pairs for name in pair}, sum(pairs.values()), sum(together)
+    counts = same, joined, len(pairs) - same, len(together) - joined, len(labelled), len(labelled - home.keys())
+    return dict(zip(_PAIRS, counts, strict=True))
 
 
 def measure(trajectories: list[Trajectory], truth: Truth) -> dict[str, float]:
@@ -81,49 +93,111 @@ def links_kept(trajectories: list[Trajectory], records: list[Input], reference: 
     return sum(kept) / len(kept)
 
 
+def judge(recording: Recording) -> Result:
+    name, records, truth, motion, pairs = recording
+    found = stitched(records, smooth=True)
+    if pairs is not None:
+        return Result(name, score_pairs(found, pairs))
+    judged, figures = evaluate(found, truth=truth, motion=motion), {}
+    for part in judged.plausibility, judged.position_error, judged.hota, judged.score:
+        figures |= vars(part) if part else {}
+    fragments = [record for record in records if isinstance(record, Fragment)]
+    if len({fragment.segment for fragment in fragments}) > 1:
+        undivided = recording._replace(records=[replace(fragment, segment="all") for fragment in fragments])
+        figures["undivided"] = _headline(undivided)
+    return Result(name, figures)
+
+
+def tables(results: Sequence[Result]) -> dict[str, str]:
+    """One for each kind of set, and one of the motion."""
+    kinds = defaultdict(list)
+    for result in results:
+        kinds[result.kind].append(result)
+    parts = {kind: _table(own, _COLUMNS.get(kind, _SCORES), kind in ("real", "healthy")) for kind, own in kinds.items()}
+    if moving := [result for result in results if "hota" in result.figures]:
+        rows = ([f"`{result.name}`", *_cells(result, _MOTION)] for result in moving)
+        parts["motion"] = markdown(["Set", *(f"`{name}`" for name in _MOTION)], rows)
+    if divided := [result for result in results if "undivided" in result.figures]:
+        rows = ([f"`{result.name}`", *_cells(result, {"whole": ".3f", "undivided": ".3f"})] for result in divided)
+        parts["segments"] = markdown(["Set", "`whole` in segments", "As one segment"], rows)
+    return parts
+
+
+def summary(results: Sequence[Result]) -> str:
+    def of(kind: str, figure: str) -> list[float]:
+        return [result.figures.get(figure) or 0 for result in results if result.kind == kind]
+
+    same, joined, different, mixed = (f"{sum(of('real', name)):,}" for name in ("same", "joined", "different", "mixed"))
+    rows = [
+        ("Real I-24 fragments: pairs of one vehicle that are joined", f"{joined} of {same}"),
+        ("Pairs of two vehicles that are mixed", f"{mixed} of {different}"),
+        *((what, f"{min(of(kind, 'whole')):.1%} to {max(of(kind, 'whole')):.1%}") for kind, what in _RANGES.items()),
+        (
+            "Sure links that are right, in the worst of those sets",
+            f"{min(min(of(k, 'sure_right')) for k in _RANGES):.2%}",
+        ),
+        ("Position error on real motion and healthy cameras, gaps included", _span(of("healthy", "along"))),
+    ]
+    return markdown(("[Accuracy](docs/accuracy.md)", ""), rows)
+
+
+def contributions(recordings: Sequence[Recording]) -> str:
+    rows = []
+    for part, changes in WITHOUT.items():
+        with mock.patch.object(model, "MODEL", model.MODEL._replace(**changes)):
+            rows.append([part.capitalize(), *(f"{_headline(recording):.3f}" for recording in recordings)])
+    return markdown(["Without", *(f"`{Path(recording.name).name}`" for recording in recordings)], rows)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description="Score the association.")
-    parser.add_argument("folder", nargs="?", type=Path, help="of NAME.fragments.jsonl.gz and NAME.truth.csv files")
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description="Measure the accuracy.")
+    parser.add_argument(
+        "folder", nargs="?", type=Path, help="of NAME.fragments.jsonl.gz, each with NAME.truth.csv or NAME.pairs.csv"
+    )
     folder = parser.parse_args(arguments).folder
-    recordings = list(_read(folder) if folder else _simulate())
-    if not recordings:
-        parser.error(f"{folder} holds no NAME.truth.csv")
-    scores = {name: measure(stitched(records), truth) for name, records, truth in recordings}
-    _table("Set", {name: {key: f"{value:.3f}" for key, value in row.items()} for name, row in scores.items()})
-    _table("Without", {part: _without(changes, recordings) for part, changes in WITHOUT.items()})
-    for reference in sorted(folder.glob("*.reference.jsonl")) if folder else ():
-        name = reference.name.removesuffix(".reference.jsonl")
-        records = read_records(folder / f"{name}.fragments.jsonl.gz")
-        found = stitched(records)
-        print(
-            f"{name}: {len(found)} trajectories, {links_kept(found, records, reference):.1%} of the reference's links"
-        )
+    results, kept = [], []
+    for recording in sets_in(folder) if folder else ():
+        results.append(judge(recording))
+        kept += [recording] if recording.name in _TRIED_WITHOUT else []
+    if folder and not results:
+        parser.error(f"{folder} holds no NAME.fragments.jsonl.gz with a NAME.truth.csv or NAME.pairs.csv")
+    parts, are_ours = tables(results), [result.name for result in results] == list(SETS)
+    if are_ours:
+        parts |= {"accuracy": summary(results), "without": contributions(kept)}
+    if are_ours or not folder:  # The pages say nothing of other sets.
+        rows = ([result.name, *_cells(result, _COLUMNS["scenes"])] for result in map(judge, scenes()))
+        parts["scenes"] = markdown(["Scene", *(f"`{name}`" for name in _COLUMNS["scenes"])], rows)
+        for page in PAGES:
+            page.write_text(with_parts(page.read_text("utf-8"), parts), "utf-8")
+    print(*parts.values(), sep="\n\n")
 
 
-def _read(folder: Path) -> Iterator[Recording]:
-    for truth in sorted(folder.glob("*.truth.csv")):
-        name = truth.name.removesuffix(".truth.csv")
-        yield Recording(name, read_records(folder / f"{name}.fragments.jsonl.gz"), read_truth(truth))
+def _headline(recording: Recording) -> float:
+    """The share of vehicles that are whole or, without the whole truth, of true pairs that are joined."""
+    found = stitched(recording.records)
+    if recording.truth is not None:
+        return score((trajectory.fragment_ids for trajectory in found), recording.truth).whole
+    counts = score_pairs(found, recording.pairs or {})
+    return counts["joined"] / counts["same"]
 
 
-def _simulate() -> Iterator[Recording]:
-    for seed, (name, scene) in enumerate(SCENES.items(), 400):
-        simulation = simulate(Scene(seed=seed, length=3000, duration=400, **scene))
-        yield Recording(name, [simulation.roster, *simulation.fragments], simulation.truth)
+def _table(results: Sequence[Result], columns: Mapping[str, str], with_authors: bool) -> str:
+    header = ["Set", "", *(f"`{name}`" for name in columns), *["Authors' code"] * with_authors]
+    rows = []
+    for result in results:
+        what, authors = SETS.get(result.name, ("", ""))
+        rows.append([f"`{Path(result.name).name}`", what, *_cells(result, columns), *[authors] * with_authors])
+    return markdown(header, rows)
 
 
-def _without(changes: dict[str, float], recordings: list[Recording]) -> dict[str, str]:
-    with mock.patch.object(model, "MODEL", model.MODEL._replace(**changes)):
-        scores = {name: measure(stitched(records), truth) for name, records, truth in recordings}
-    ghosts = max(row["ghosts_kept"] for row in scores.values())
-    return {name: f"{row['whole']:.3f}" for name, row in scores.items()} | {"most ghosts kept": f"{ghosts:.2f}"}
+def _cells(result: Result, columns: Mapping[str, str]) -> list[str]:
+    figures = ((result.figures.get(name), style) for name, style in columns.items())
+    return ["-" if figure is None else format(figure, style) for figure, style in figures]
 
 
-def _table(corner: str, rows: Mapping[str, Mapping[str, str]]) -> None:
-    columns = [corner, *next(iter(rows.values()))]
-    for cells in columns, ["---"] * len(columns), *([name, *row.values()] for name, row in rows.items()):
-        print(f"| {' | '.join(cells)} |")
-    print()
+def _span(feet: Iterable[float]) -> str:
+    known = [each for each in feet if each]
+    return f"{min(known):.1f} to {max(known):.1f} ft"
 
 
 if __name__ == "__main__":

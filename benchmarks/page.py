@@ -4,7 +4,7 @@ import os
 import platform
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -40,10 +40,16 @@ def refreshed(page: str, figures: Sequence[Figure], file: Path | None) -> str:
     command = f"python -m benchmarks {file.name}" if file else "python -m benchmarks"
     table = markdown(("What", "Figure"), (figure.cells[:2] for figure in figures if figure.name in _SHOWN))
     parts = {"figures": f"`{command}` on {hardware()}.\n\n{table}", "delay": delays(figures), "sizing": sizing(figures)}
-    for name, text in parts.items():
-        before, _, after = re.split(f"(?s)(?<=<!-- {name} -->\n)(.*)(?=<!-- /{name} -->)", page)
-        page = f"{before}{text}\n{after}"
-    return page
+    return with_parts(page, parts)
+
+
+def with_parts(page: str, parts: Mapping[str, str]) -> str:
+    """Put each text between the comments that bear its name, where the page has them."""
+
+    def filled(part: re.Match[str]) -> str:
+        return f"<!-- {part[1]} -->\n{parts[part[1]]}\n<!-- /{part[1]} -->" if part[1] in parts else part[0]
+
+    return re.sub(r"(?s)<!-- (\w+) -->\n.*?<!-- /\1 -->", filled, page)
 
 
 def delays(figures: Sequence[Figure]) -> str:
