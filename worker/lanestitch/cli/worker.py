@@ -1,6 +1,7 @@
 """`lanestitch worker`: the service."""
 
 import argparse
+import gc
 import signal
 import threading
 from typing import TYPE_CHECKING
@@ -29,6 +30,7 @@ def run(args: argparse.Namespace, config: "Config") -> int:
         from lanestitch.edges.kafka.worker.allocator import share_arenas
         from lanestitch.edges.kafka.worker.loop import run_worker
 
+        gc.freeze()  # Or each search for cycles, and several at exit, would walk all that numba has loaded.
         share_arenas()
         run_worker(config, stop)
     finally:
