@@ -102,6 +102,9 @@ class WorkerProcess:
 class Deployment:
     """`settings` are by `section.key`. `close` ends its processes."""
 
+    longest_pause = 0.05
+    """Between two looks at a condition."""
+
     def __init__(self, servers, prefix, folder, settings=None):
         self.settings = _UNHURRIED | {"kafka.servers": servers, "kafka.prefix": prefix} | (settings or {})
         self.folder, self.workers = Path(folder), []
@@ -153,12 +156,13 @@ class Deployment:
 
     def wait_until(self, condition, patience=PATIENCE):
         """Give the condition's first true value. A worker that ends unbidden fails the wait at once."""
-        deadline = time.monotonic() + patience
+        deadline, pause = time.monotonic() + patience, 0.05
         while not (value := condition()):
             for worker in self.workers:
                 assert worker.running or worker.expected_to_end, f"a worker ended:\n{worker.log()[-4000:]}"
             assert time.monotonic() < deadline, f"still not so after {patience:g} s:\n{self._post_mortem()}"
-            time.sleep(0.05)
+            time.sleep(pause)
+            pause = min(1.5 * pause, self.longest_pause)
         return value
 
     def progress(self, names):

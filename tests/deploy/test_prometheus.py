@@ -19,7 +19,7 @@ from lanestitch.stream.records.public import ProgressMark, Roster
 from tests.deploy.files import DEPLOY, RULES, dashboard_queries
 from tests.edges.kafka.traffic import end_of, fragments_in, recording
 from tests.edges.telemetry.scrape import promtool, request, samples, tool, total
-from tests.support.workers import Deployment
+from tests.support.workers import STEADY, Deployment
 
 FRAGMENTS = fragments_in(recording(duration=240, segments=2, directions=(1,)))
 TALKING, SILENT = sorted({fragment.segment for fragment in FRAGMENTS})
@@ -28,7 +28,7 @@ TALKING, SILENT = sorted({fragment.segment for fragment in FRAGMENTS})
 @pytest.fixture(scope="module")
 def deployment(broker, tmp_path_factory):
     tool("prometheus")
-    settings = {"stitching.idle_timeout": 5}
+    settings = STEADY | {"stitching.idle_timeout": 5}
     with ExitStack() as stack:
         deployment = Deployment(broker.servers, f"test-{uuid.uuid4().hex}", tmp_path_factory.mktemp("road"), settings)
         worker = stack.enter_context(deployment).create_topics().start_worker()

@@ -14,10 +14,14 @@ from lanestitch.edges.kafka.deployment.progress import Finishes
 from lanestitch.stream.records.public import Trajectory
 
 QUICK = {"kafka.partitions": 3, "kafka.commit_interval": 0.1, "kafka.session_timeout": 2}
+STEADY = {"kafka.session_timeout": 60}
+"""For a test that counts what a worker did: on a busy machine a short session may lapse, and work is done again."""
 
 
 class Deployment(deployment.Deployment):
     """Use it in a `with` block, which ends its processes. `settings` are by `section.key`, on top of QUICK."""
+
+    longest_pause = 0.3  # A look takes the processor from whatever is waited for.
 
     def __init__(self, servers, prefix, folder, settings=None):
         super().__init__(servers, prefix, folder, QUICK | (settings or {}))

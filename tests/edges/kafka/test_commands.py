@@ -20,7 +20,7 @@ from lanestitch.edges.kafka.deployment.topics import create_topics
 from lanestitch.edges.kafka.producing.replay import LONGEST_PAUSE, Pace
 from lanestitch.stream.records.public import Fragment
 from tests.edges.kafka.traffic import SCENE, digests, finish, recording, stitched
-from tests.support.workers import PATIENCE, Deployment
+from tests.support.workers import PATIENCE, STEADY, Deployment
 
 MANUAL = Path(__file__).parents[3] / "docs/guarantees.md"
 
@@ -162,7 +162,7 @@ def test_export_follows_and_waits_for_every_finish(deploy, tmp_path):
 
 
 def test_status_shows_owner_lag_watermark_and_open_fragments(deploy, records, capsys):
-    deployment = deploy({"kafka.partitions": 1})
+    deployment = deploy(STEADY | {"kafka.partitions": 1})
 
     def rows():
         assert run(deployment, "status") == 0
@@ -182,7 +182,7 @@ def test_status_shows_owner_lag_watermark_and_open_fragments(deploy, records, ca
 
 
 def test_a_partitions_series_go_to_its_new_owner(deploy, records):
-    deployment = deploy({"kafka.partitions": 2})
+    deployment = deploy(STEADY | {"kafka.partitions": 2})
     first = deployment.start_worker()
     deployment.publish(records[:300])
     deployment.wait_until(lambda: first.metric("fragments_total", stage="segment") == 299)

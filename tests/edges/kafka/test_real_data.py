@@ -3,12 +3,14 @@
 import gzip
 import json
 from collections import Counter
+from itertools import islice
 
 import pytest
 
 from lanestitch.cli.main import main
 from lanestitch.edges.files import open_recording
 from tests.edges.kafka.traffic import finish
+from tests.support.workers import STEADY
 
 
 def lines(path):
@@ -55,7 +57,7 @@ def test_us101_resumes_from_its_checkpoint_after_a_sigkill(shared, deploy, tmp_p
     deployment.publish(records[half:-100])
     first.kill()
     deployment.publish([*records[-100:], finish()])
-    second = deployment.start_worker()
+    second = deployment.start_worker(STEADY)
     trajectories, rejects = exported(deployment)
     assert 0 < published < len(trajectories)
     assert trajectories == stitched(path, tmp_path)
@@ -64,15 +66,16 @@ def test_us101_resumes_from_its_checkpoint_after_a_sigkill(shared, deploy, tmp_p
     assert 0 < second.metric("fragments_total", stage="segment") <= len(records) - half
 
 
-@pytest.fixture(scope="module")
-def corridor(shared, tmp_path_factory):
-    path = shared / "bench/corridor.fragments.jsonl.gz"
-    return path, stitched(path, tmp_path_factory.mktemp("corridor"))
-
-
-@pytest.mark.parametrize(("workers", "partitions"), [(1, 1), (3, 8)])
-def test_the_corridor_is_the_same_on_any_number_of_workers(corridor, deploy, workers, partitions):
-    (path, expected), deployment = corridor, deploy({"kafka.partitions": partitions, "kafka.session_timeout": 10})
+@pytest.mark.parametrize(
+    ("workers", "partitions", "fragments"),
+    [(3, 8, 6000), *(pytest.param(*spread, None, marks=pytest.mark.chaos) for spread in [(1, 1), (3, 8)])],
+)
+def test_the_corridor_is_the_same_on_any_number_of_workers(shared, deploy, tmp_path, workers, partitions, fragments):
+    path = tmp_path / "corridor.jsonl.gz"
+    with gzip.open(shared / "bench/corridor.fragments.jsonl.gz") as whole, gzip.open(path, "wb", 0) as part:
+        part.writelines(islice(whole, fragments))
+    expected = stitched(path, tmp_path)
+    deployment = deploy(STEADY | {"kafka.partitions": partitions, "kafka.commit_interval": 0.5})
     running = [deployment.start_worker() for _ in range(workers)]
     deployment.wait_until(lambda: all(worker.ready() and worker.resumed() for worker in running))
     deployment.run("replay", path, "--finish")

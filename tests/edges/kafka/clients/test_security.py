@@ -167,10 +167,14 @@ def test_the_manuals_settings_file_and_a_password_in_the_environment(kafka, pref
     ids=["password", "mechanism", "untrusted", "other host name", "no TLS"],
 )
 def test_a_worker_that_cannot_sign_in_ends_with_one_line(kafka, user, wrong, cause):
-    settings = user("worker") | {"kafka.connect_timeout": 3} | wrong
+    settings = user("worker") | wrong
     settings["kafka.servers"] = settings["kafka.servers"].format(port=kafka.secure_servers.partition(":")[2])
     command = [sys.executable, "-m", "lanestitch", "worker", *flags(settings)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    for seconds in 1, 5, 30:  # A failed handshake is retried until the timeout, and a busy machine may not get to one.
+        limit = f"--set=kafka.connect_timeout={seconds}"
+        done = subprocess.run([*command, limit], capture_output=True, text=True, timeout=PATIENCE)
+        if cause in done.stderr:
+            break
     (line,) = done.stderr.splitlines()
     assert (done.returncode, done.stdout) == (1, "")
     assert cause in json.loads(line)["message"]

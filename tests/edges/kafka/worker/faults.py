@@ -19,7 +19,9 @@ from tests.edges.kafka.traffic import SCENE, assert_conserved, assert_same, end_
 from tests.edges.kafka.worker import faulty_worker
 
 _BATCH = 20
-_BATCHES_A_SECOND = 10
+_BATCHES_A_SECOND = 4
+_HEAD_START = 800
+"""Enough that trajectories are coming out by the first fault, however slowly the rest flows."""
 _LEAST_FRAGMENTS = 1500
 
 
@@ -36,6 +38,7 @@ class Storm:
         self.injected = Counter()
 
     def __enter__(self):
+        self._sent += itertools.islice(self._fragments, _HEAD_START)
         self._deployment.publish(self._sent)
         self._feeding = self._feeder.submit(self._feed)
         self._deployment.start_worker()

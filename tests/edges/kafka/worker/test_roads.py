@@ -21,6 +21,7 @@ from tests.edges.kafka.traffic import (
     recording,
     stitched,
 )
+from tests.support.workers import STEADY
 
 YEAR = 365 * 86_400
 
@@ -81,7 +82,7 @@ def test_a_silent_segment_holds_nothing_back_and_may_come_back(deploy, records):
 
 def test_a_backlog_is_not_silence(deploy, records, expected):
     """An open upstream transaction hides the rest of the log, for far longer than the idle timeout."""
-    deployment, half = deploy({"stitching.idle_timeout": 0.1, "kafka.partitions": 1}), len(records) // 2
+    deployment, half = deploy(STEADY | {"stitching.idle_timeout": 0.1, "kafka.partitions": 1}), len(records) // 2
     deployment.publish(records[:half])
     upstream = Producer(
         {
@@ -149,7 +150,7 @@ def test_what_is_too_large_for_one_message_travels_in_parts(deploy, records, exp
 
 
 def test_a_message_that_the_broker_will_never_take_stops_the_worker(deploy, records):
-    deployment = deploy({"kafka.partitions": 1})
+    deployment = deploy(STEADY | {"kafka.partitions": 1})
     deployment.configure(deployment.names.trajectories, {"max.message.bytes": 500})
     deployment.publish([*records, finish()])
     worker = deployment.start_worker()
