@@ -8,6 +8,7 @@ from lanestitch.association.jit import inner
 from lanestitch.association.solver.graph import Integers, Record, Records, at
 
 _STUB, _RECENT = 2.5, 20.0  # Seconds.
+_CRAWL = 20.0  # Feet a second: the mean speed of a vehicle that is now slower.
 _PRIOR_VEHICLES = 0.3
 
 
@@ -19,8 +20,10 @@ def is_stub(track: Record) -> bool:
 
 @inner
 def set_end_costs(node: Record, track: Record, plausibility: float, speck: bool, site: Record, model: Record) -> None:
-    enter = model["enter"] - model["enter_relief"] * usual_place(site, ENTRY, track["head"])
-    exit_ = model["exit"] - model["exit_relief"] * usual_place(site, EXIT, track["tail"])
+    enter = model["enter"] - model["enter_relief"] * usual_place(site, ENTRY, track["head"], model)
+    hidden = (track["head"]["t"] - site["began"]) * max(track["head"]["speed"], _CRAWL)
+    enter = min(enter, model["enter_hidden"] + hidden / model["hidden_length"])
+    exit_ = model["exit"] - model["exit_relief"] * usual_place(site, EXIT, track["tail"], model)
     duration = track["tail"]["t"] - track["head"]["t"]
     reward = model["include"] + model["include_growth"] * min(max(duration - model["ghost_duration"], 0.0), 8.0)
     if is_stub(track):

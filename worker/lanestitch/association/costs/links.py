@@ -2,6 +2,7 @@
 
 import math
 
+from lanestitch.association.costs.ends import is_stub
 from lanestitch.association.costs.field import carry
 from lanestitch.association.costs.parts import LEAST_LEAD
 from lanestitch.association.costs.seams import expected_offset, learn_seam
@@ -65,11 +66,8 @@ def overlap_cost(a: Record, b: Record, site: Record, model: Record, learn: bool)
     # Beyond half the way to the next vehicle in a queue, or in the next lane, it is likelier to be that one.
     cost += model["crowding"] * max(0.0, abs(along) - max(room, 2 * math.sqrt(variance))) / math.sqrt(variance)
     cost += model["crowding"] * max(0.0, abs(across) - _LANE / 3)
-    return (
-        cost
-        + _surprise(parting, 2 * _speed_variance(min(span, 2.0), blur / 2, site, model), freedom)
-        + model["overlap_cost"]
-    )  # type: ignore[no-any-return]
+    cost += _surprise(parting, 2 * _speed_variance(min(span, 2.0), blur / 2, site, model), freedom)
+    return cost + model["overlap_cost"]  # type: ignore[no-any-return]
 
 
 @inner
@@ -79,10 +77,12 @@ def cab_cost(cab: Record, truck: Record, site: Record, model: Record) -> float:
     noise, gap = site["noise"], lead - truck["length"]
     if lead < LEAST_LEAD or abs(across) > _LANE / 3:
         return math.inf
+    if is_stub(truck) and 2 * span < cab["tail"]["t"] - cab["head"]["t"]:
+        return math.inf
     variance = noise[OFFSET] ** 2 + (truck["length"] * noise[LENGTH]) ** 2 / 2
     room = _QUEUE_GAP + 2 * model["half_headway"] * max(0.0, min(cab["head"]["speed"], cab["tail"]["speed"]))
     odds = (max(0.0, room - gap) ** 2 - max(0.0, gap) ** 2) / (2 * variance) - model["cab_doubt"]
-    odds = min(odds, _PLAIN) - max(0.0, abs(parting) * span / 2 - 2 * math.sqrt(variance))
+    odds = min(odds, _PLAIN) - max(0.0, abs(parting) * span / noise[OFFSET] / 2 - 2)
     if not math.isnan(cab["size"][1] - truck["size"][1]):
         # A cab is as wide as its truck, and far wider than a car of its length.
         variance = noise[WIDTH] ** 2 + 0.04**2
@@ -153,9 +153,8 @@ def _along_cost(a: Record, b: Record, field: Floats, site: Record, model: Record
         seen, beyond, variance, tail_lead, head_lead = carry(field, tail, head, model)
         # An error in phase is a larger one in distance, the faster the vehicle moves.
         stretch = 1 + max(head["speed"], 0.0) / model["wave_speed"]
-        carried = _surprise(
-            (beyond - shift) * stretch, (variance + place_variance) * stretch**2, model["field_freedom"]
-        )
+        variance = (variance + place_variance) * stretch**2
+        carried = _surprise((beyond - shift) * stretch, variance, model["field_freedom"])
         keep = math.exp(-gap / 4.0)
         usual = model["field_speed_error"] ** 2 + (model["field_speed_share"] * head["speed"]) ** 2
         lead_variance = tail_variance * keep * keep + head_variance + usual * (1 - keep * keep)

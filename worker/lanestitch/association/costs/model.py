@@ -16,6 +16,9 @@ class Model(NamedTuple):
     exit: float = 5.0  # To end one.
     enter_relief: float = 5.0  # Taken off where vehicles usually enter.
     exit_relief: float = 2.5  # And where they usually leave.
+    enter_hidden: float = 15.0  # To start one that was there, unseen, when the recording began,
+    hidden_length: float = 200.0  # and a nat more for each such distance that it would have come since.
+    edge_fade: float = 200.0  # The distance over which the relief at the road's ends fades.
     include: float = 19.0  # The reward for holding a fragment that is as short as a ghost.
     ghost_duration: float = 1.3  # How short that is.
     include_growth: float = 5.0  # Added for each further second.
@@ -73,7 +76,7 @@ class Model(NamedTuple):
     crowding: float = 5.12  # Weight of an offset that leaves room for a second vehicle.
     half_spacing: float = 10.0  # Where that room begins in a queue,
     half_headway: float = 0.3  # and how much further off for each ft/s faster.
-    cab_doubt: float = 2.0  # How much likelier a box before a truck is a vehicle than its cab, all else being equal.
+    cab_doubt: float = 3.0  # How much likelier a box before a truck is a vehicle than its cab, all else being equal.
     speck_include: float = 8.0  # The reward for holding a box that is too small for a vehicle.
     # Learning.
     learning_rate: float = 0.002  # The least step of the site's noise; 0 learns nothing.

@@ -18,7 +18,6 @@ _FLOOR = (2.2, 0.5, 0.7, 0.05, 0.05)
 _PRIOR_LINKS = 10
 _REMEMBERED = 32
 _NEAR_ALONG, _NEAR_ACROSS = 100.0, 8.0
-_FIRST_MOMENTS = 2.0
 
 SITE = np.dtype(
     [
@@ -66,13 +65,14 @@ def learn_place(site: Record, side: int, end: Record) -> None:
 
 
 @inner
-def usual_place(site: Record, side: int, end: Record) -> float:
-    """From 0 to 1: how usual it is for a vehicle to enter or to leave at this time and place."""
-    there_from_the_start = side == ENTRY and end["t"] < site["began"] + _FIRST_MOMENTS
-    if there_from_the_start or abs(end["x"] - site["extent"][side]) < _NEAR_ALONG:
+def usual_place(site: Record, side: int, end: Record, model: Record) -> float:
+    """From 0 to 1: how usual it is for a vehicle to enter or to leave at this place."""
+    # A vehicle can be hidden for its first or last few hundred feet.
+    at_edge: float = 1 - (abs(end["x"] - site["extent"][side]) - _NEAR_ALONG) / model["edge_fade"]
+    if at_edge >= 1:
         return 1.0
     near = 0
     for index in range(min(site["chains"][side], _REMEMBERED)):
         place = site["places"][side, index]
         near += abs(place[0] - end["x"]) < _NEAR_ALONG and abs(place[1] - end["y"]) < _NEAR_ACROSS
-    return min(1.0, max(0, near - 1) / 3)
+    return min(1.0, max(0.0, (near - 1) / 3, at_edge))
