@@ -1,0 +1,152 @@
+"""The tails that vanish into a dark stretch and the heads that come out of it, each with its chain's size."""
+
+import math
+
+import numpy as np
+
+from lanestitch.association.darkness.lookout import BEGIN, EDGE, END, SINCE, UNTIL
+from lanestitch.association.jit import inner, kernel
+from lanestitch.association.solver.graph import ENTER, NOBODY, Floats, Integers, Record, Records, at
+
+LOOSE_END = np.dtype(
+    [
+        ("node", "i8"),
+        ("t", "f8"),
+        ("x", "f8"),
+        ("y", "f8"),  # Where it is bound, or where it came from, if it moves across the road.
+        ("speed", "f8"),
+        ("size", "f8", (2,)),
+        ("weight", "f8"),
+        ("kind", "i8"),
+        ("origin", "i8"),
+        ("stub", "?"),  # Its whole chain is so short that it may be a ghost.
+        ("lane", "i8"),
+        ("spacing", "f8"),  # From the end before it in its lane, in feet of a standing queue; NaN for the first.
+        ("excused", "f8"),  # The chance that its other end lies beyond what is known.
+    ]
+)
+
+LINGERING = 20.0
+"""For how many seconds before and after the darkness an end near it may belong to it."""
+
+_NEAR = 300.0
+_STUB = 2.5
+_SIZE_MEMORY = 12
+
+
+@kernel
+def gather(
+    nodes: Records, tracks: Records, first: int, end: int, stretches: Floats, since: float, now: float
+) -> tuple[Records, Records]:
+    """The tails and the heads from `since` to `now` that have no link, or only one through the dark."""
+    tails, heads = np.zeros(end - first, LOOSE_END), np.zeros(end - first, LOOSE_END)
+    vanished = appeared = 0
+    for number in range(first, end):
+        track = at(tracks, number)
+        if since <= track["tail"]["t"] <= now and _vanishes(nodes, tracks, number, stretches):
+            vanished += _describe(nodes, tracks, first, number, stretches, True, tails[vanished])
+        if since <= track["head"]["t"] <= now and _appears(nodes, tracks, first, number, stretches):
+            appeared += _describe(nodes, tracks, first, number, stretches, False, heads[appeared])
+    return tails[:vanished], heads[:appeared]
+
+
+@kernel
+def hold(
+    nodes: Records, tracks: Records, first: int, end: int, stretches: Floats, cleared: float, decided: float, held: Integers
+) -> None:
+    """Mark in the ring `held` the heads from `decided` on, and the tails from `cleared` on that no earlier head took."""
+    for number in range(first, end):
+        node, track = at(nodes, number), at(tracks, number)
+        if track["released"]:
+            continue
+        if track["head"]["t"] >= decided and _appears(nodes, tracks, first, number, stretches):
+            held[number & (len(held) - 1)] = True
+            if node["choice"] >= first:
+                held[node["choice"] & (len(held) - 1)] = True
+        taken = node["taker"] not in (NOBODY, number) and at(tracks, node["taker"])["head"]["t"] < decided
+        if track["tail"]["t"] >= cleared and not taken and _vanishes(nodes, tracks, number, stretches):
+            held[number & (len(held) - 1)] = True
+
+
+@inner
+def _vanishes(nodes: Records, tracks: Records, number: int, stretches: Floats) -> bool:
+    track, taker = at(tracks, number), at(nodes, number)["taker"]
+    tail, linked = track["tail"], taker not in (NOBODY, number)
+    if track["host"] != NOBODY or track["continues"]:
+        return False
+    if linked and not _is_through(tail, at(tracks, taker)["head"], stretches):
+        return False
+    for row in range(len(stretches)):
+        begin, stop, since, until = _bounds(stretches, row)
+        if begin - _NEAR < tail["x"] < stop + EDGE / 2 and since - (1 + 2 * linked) * LINGERING < tail["t"] < until:
+            if tail["x"] < stop - EDGE or tail["t"] < since + 1.0:
+                return True
+    return False
+
+
+@inner
+def _appears(nodes: Records, tracks: Records, first: int, number: int, stretches: Floats) -> bool:
+    track, choice = at(tracks, number), at(nodes, number)["choice"]
+    head, linked = track["head"], choice not in (ENTER, number)
+    if track["host"] != NOBODY or track["continued"]:
+        return False
+    if linked and (choice < first or not _is_through(at(tracks, choice)["tail"], head, stretches)):
+        return False
+    for row in range(len(stretches)):
+        begin, stop, since, until = _bounds(stretches, row)
+        if begin - EDGE / 2 < head["x"] < stop + _NEAR and since < head["t"] < until + (1 + 2 * linked) * LINGERING:
+            if head["x"] > begin + EDGE or head["t"] > until - 1.0:
+                return True
+    return False
+
+
+@inner
+def _is_through(tail: Record, head: Record, stretches: Floats) -> bool:
+    for row in range(len(stretches)):
+        begin, stop, since, until = _bounds(stretches, row)
+        margin = -EDGE if tail["t"] < since + 1.0 and head["t"] > until - 1.0 else EDGE
+        if tail["x"] < stop - margin and head["x"] > begin + margin:
+            if tail["t"] < until - 0.5 and head["t"] > max(since + 0.5, tail["t"] + 1.0):
+                return True
+    return False
+
+
+@inner
+def _describe(
+    nodes: Records, tracks: Records, first: int, number: int, stretches: Floats, is_tail: bool, loose: Record
+) -> bool:
+    """Fill in `loose`, and say whether it counts: a stub in the midst of the dark is a ghost."""
+    track = at(tracks, number)
+    end = track["tail"] if is_tail else track["head"]
+    loose["node"], loose["t"], loose["x"], loose["speed"] = number, end["t"], end["x"], end["speed"]
+    sideways = end["drift"] * min(end["span"], 1.0) if abs(end["drift"]) > 1.0 else 0.0
+    loose["y"] = end["y"] + (1 if is_tail else -1) * min(max(sideways, -4.0), 4.0)
+    loose["kind"], loose["origin"] = track["kind"], track["origin"]
+    seen = weight = length = width = 0.0
+    for _ in range(_SIZE_MEMORY):
+        node, member = at(nodes, number), at(tracks, number)
+        seen += member["tail"]["t"] - member["head"]["t"]
+        if not math.isnan(member["size"][0]):
+            weight += member["weight"]
+            length += member["weight"] * member["size"][0]
+            width += member["weight"] * member["size"][1]
+        other = node["choice"] if is_tail else node["taker"]
+        if other < first or other == number:
+            break
+        earlier, later = (at(tracks, other), member) if is_tail else (member, at(tracks, other))
+        gap = later["head"]["t"] - earlier["tail"]["t"]
+        if not later["continued"] and (gap > 8.0 or _is_through(earlier["tail"], later["head"], stretches)):
+            break
+        number = other
+    loose["size"][0], loose["size"][1], loose["weight"] = length / weight, width / weight, weight
+    loose["stub"] = seen < _STUB
+    deep = False
+    for row in range(len(stretches)):
+        begin, stop, since, until = _bounds(stretches, row)
+        deep |= begin + EDGE < end["x"] < stop - EDGE and since + 1.0 < end["t"] < until - 1.0
+    return not (deep and loose["stub"])
+
+
+@inner
+def _bounds(stretches: Floats, row: int) -> tuple[float, float, float, float]:
+    return stretches[row, BEGIN], stretches[row, END], stretches[row, SINCE], stretches[row, UNTIL]

@@ -1,0 +1,114 @@
+"""The dark stretches of one road or segment: when each began and ended, and what the window must keep for them."""
+
+import math
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lanestitch.association.darkness.bridge import Bridge, Live
+from lanestitch.association.darkness.lookout import BEGIN, EDGE, END, SINCE, UNTIL, find_dark, find_light
+from lanestitch.association.darkness.loose_ends import LINGERING, hold
+from lanestitch.association.solver.graph import Integers
+
+_LOOK_EVERY, _LOOK_BACK = 2.0, 60.0  # Seconds.
+_MOST_BRIDGES, _MOST_SHAPES, _REMEMBERED = 24, 8, 8
+_NOBODY_HELD = np.zeros(1, np.bool_)
+
+
+class DarkStretch(NamedTuple):
+    """In feet along the direction of travel, and Unix seconds."""
+
+    begin: float
+    end: float
+    since: float
+    until: float
+    """Infinite while it is dark."""
+    crossing: float
+    """The seconds that vehicles lately took; NaN before any has come out."""
+
+
+class Darkness:
+    def __init__(self) -> None:
+        self._looked = -math.inf
+        self._bridges: list[Bridge] = []
+        self._past: list[DarkStretch] = []
+
+    def stretches(self) -> list[DarkStretch]:
+        """Those that are dark, and the last few that were."""
+        return self._past + [_reported(bridge) for bridge in self._at_work()]
+
+    def advance(self, live: Live, horizon: float) -> Integers:
+        """Look for darkness up to `horizon`, and link across it. Returns a ring of the nodes that must wait."""
+        if not math.isfinite(horizon):
+            return _NOBODY_HELD
+        latest = _LOOK_EVERY * math.floor(horizon / _LOOK_EVERY)
+        self._looked = max(self._looked, latest - _LOOK_BACK)
+        while self._looked < latest:
+            self._looked += _LOOK_EVERY
+            self._look(live, self._looked)
+        held = np.zeros(len(live.nodes), np.bool_) if self._at_work() else _NOBODY_HELD
+        for bridge in self._at_work():
+            bridge.advance(live, self._looked)
+            if bridge.is_done:
+                self._bridges.remove(bridge)
+                self._past = [*self._past, _reported(bridge)][-_REMEMBERED:]
+            else:
+                hold(*live[:4], np.array(bridge.stretches), bridge.cleared, bridge.decided, held)
+        return held
+
+    def bounds(self) -> tuple[float, float, float]:
+        """The earliest end of a node that is still needed, of one that is held, and the earliest start of that."""
+        times = [(bridge.since - LINGERING, bridge.cleared, bridge.decided) for bridge in self._at_work()]
+        needed, ends, starts = zip(*times, (math.inf,) * 3, strict=True)
+        return min(needed), min(ends), min(starts)
+
+    def rest(self) -> None:
+        """The window is empty. It may have been run ahead of the traffic, which then comes back at an earlier time."""
+        self._looked = -math.inf
+        for bridge in self._bridges:
+            bridge.since = bridge.cleared = bridge.decided = -math.inf
+
+    def state(self) -> dict[str, Any]:
+        past = [list(stretch[:4]) + [0.0 if math.isnan(stretch.crossing) else stretch.crossing] for stretch in self._past]
+        return {"looked": self._looked, "bridges": [asdict(bridge) for bridge in self._bridges], "past": past}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._looked, self._bridges = state["looked"], [Bridge(**bridge) for bridge in state["bridges"]]
+        self._past = [DarkStretch(*row[:4], row[4] or math.nan) for row in state["past"]]
+
+    def _at_work(self) -> list[Bridge]:
+        return [bridge for bridge in self._bridges if bridge.confirmed]
+
+    def _look(self, live: Live, now: float) -> None:
+        for bridge in self._bridges:
+            if (stretch := bridge.stretches[-1])[UNTIL] == math.inf:
+                stretch[UNTIL], seen = find_light(*live[:4], now, np.array(stretch))
+                bridge.confirmed |= seen > 0
+        for begin, end, since in find_dark(*live[:4], now, live.site["extent"].copy()).tolist():
+            self._note([begin, end, since, math.inf])
+        for bridge in self._at_work():
+            if bridge.since == -math.inf:
+                oldest = live.tracks[live.first % len(live.tracks)]["tail"]["t"] if live.first else live.site["began"]
+                start = max(bridge.stretches[0][SINCE] - 3 * LINGERING, min(float(oldest), now))
+                bridge.since = bridge.cleared = bridge.decided = start
+
+    def _note(self, found: list[float]) -> None:
+        """It is new, or a known stretch that is now better placed, or one that has grown or shrunk."""
+        for bridge in self._bridges:
+            known = bridge.stretches[-1]
+            if min(known[END], found[END]) - max(known[BEGIN], found[BEGIN]) < EDGE or known[UNTIL] < found[SINCE] - 1:
+                continue
+            grown = max(known[BEGIN] - found[BEGIN], found[END] - known[END]) > 2 * EDGE
+            if known[UNTIL] == math.inf and not (grown and found[SINCE] > known[SINCE] + _LOOK_EVERY):
+                known[BEGIN], known[END] = found[BEGIN], found[END]
+            else:
+                known[UNTIL] = min(known[UNTIL], found[SINCE])
+                bridge.stretches = [*bridge.stretches, found][-_MOST_SHAPES:]
+            return
+        if len(self._bridges) < _MOST_BRIDGES:
+            self._bridges.append(Bridge([found]))
+
+
+def _reported(bridge: Bridge) -> DarkStretch:
+    return DarkStretch(*bridge.stretches[-1], bridge.crossing or math.nan)  # type: ignore[call-arg]
