@@ -9,7 +9,7 @@ import numpy as np
 
 from lanestitch.association.costs.tracks import position
 from lanestitch.association.jit import inner, kernel
-from lanestitch.association.solver.graph import ENTER, NOBODY, Floats, Record, Records, at
+from lanestitch.association.solver.graph import NOBODY, Floats, Record, Records, at
 
 SHORTEST, LONGEST = 200.0, 8000.0
 """Feet. Motion alone carries a vehicle across less; beyond more, order says too little."""
@@ -40,7 +40,7 @@ def find_dark(nodes: Records, tracks: Records, first: int, end: int, now: float,
     vanished = np.zeros(len(seen))
     for number in range(first, end):
         track = at(tracks, number)
-        if track["head"]["t"] <= now and track["tail"]["t"] > now - _MEMORY and _is_vehicle(nodes, tracks, number):
+        if track["head"]["t"] <= now and track["tail"]["t"] > now - _MEMORY and _is_vehicle(nodes, tracks, first, number):
             _light(track, now, low, seen)
     for tail in tails:
         vanished[int(min(max((tail[_X] + 2 * EDGE - low) / _CELL, 0), len(seen) - 1))] += 1
@@ -68,7 +68,7 @@ def find_light(nodes: Records, tracks: Records, first: int, end: int, now: float
     for number in range(first, end):
         track = at(tracks, number)
         head, tail = track["head"], track["tail"]
-        if tail["t"] < max(since, now - _UNSEEN_FOR[-1]) or not _is_vehicle(nodes, tracks, number):
+        if tail["t"] < max(since, now - _UNSEEN_FOR[-1]) or not _is_vehicle(nodes, tracks, first, number):
             continue
         anywhere += 1
         for knot in range(track["knots"] if head["x"] < stop and tail["x"] > begin else 0):
@@ -80,16 +80,25 @@ def find_light(nodes: Records, tracks: Records, first: int, end: int, now: float
 
 
 @inner
-def _is_vehicle(nodes: Records, tracks: Records, number: int) -> bool:
+def _is_vehicle(nodes: Records, tracks: Records, first: int, number: int) -> bool:
     """A ghost or a frozen box neither lights a place nor vanishes."""
     node, track = at(nodes, number), at(tracks, number)
     if track["host"] != NOBODY or node["choice"] == number or track["tail"]["x"] - track["head"]["x"] < 10.0:
         return False
-    if track["tail"]["t"] - track["head"]["t"] >= _BRIEF:
-        return True
-    return node["taker"] != NOBODY and at(tracks, node["taker"])["head"]["t"] - track["tail"]["t"] < _BRIEF or (
-        node["choice"] != ENTER and track["head"]["t"] - at(tracks, node["choice"])["tail"]["t"] < _BRIEF
-    )
+    lasts = track["tail"]["t"] - track["head"]["t"] >= _BRIEF
+    return lasts or _goes_on(nodes, tracks, number) or _carries_on(nodes, tracks, first, number)
+
+
+@inner
+def _goes_on(nodes: Records, tracks: Records, number: int) -> bool:
+    taker, track = at(nodes, number)["taker"], at(tracks, number)
+    return bool(track["continues"] or (taker != NOBODY and at(tracks, taker)["head"]["t"] - track["tail"]["t"] < _BRIEF))
+
+
+@inner
+def _carries_on(nodes: Records, tracks: Records, first: int, number: int) -> bool:
+    choice, track = at(nodes, number)["choice"], at(tracks, number)
+    return bool(track["continued"] or (choice >= first and track["head"]["t"] - at(tracks, choice)["tail"]["t"] < _BRIEF))
 
 
 @kernel
@@ -100,16 +109,14 @@ def _loose_ends(
     tails, heads = np.empty((end - first, 3)), np.empty((end - first, 3))
     vanished = appeared = 0
     for number in range(first, end):
-        node, track = at(nodes, number), at(tracks, number)
+        track = at(tracks, number)
         head, tail = track["head"], track["tail"]
-        if head["t"] > now or tail["t"] < now - _MEMORY or not _is_vehicle(nodes, tracks, number):
+        if head["t"] > now or tail["t"] < now - _MEMORY or not _is_vehicle(nodes, tracks, first, number):
             continue
-        goes_on = node["taker"] != NOBODY and at(tracks, node["taker"])["head"]["t"] - tail["t"] < _BRIEF
-        if tail["t"] <= now and tail["x"] < extent[1] - EDGE and not (goes_on or track["continues"]):
+        if tail["t"] <= now and tail["x"] < extent[1] - EDGE and not _goes_on(nodes, tracks, number):
             tails[vanished, _T], tails[vanished, _X], tails[vanished, _Y] = tail["t"], tail["x"], tail["y"]
             vanished += 1
-        carried_on = node["choice"] != ENTER and head["t"] - at(tracks, node["choice"])["tail"]["t"] < _BRIEF
-        if not (carried_on or track["continued"]):
+        if not _carries_on(nodes, tracks, first, number):
             heads[appeared, _T], heads[appeared, _X], heads[appeared, _Y] = head["t"], head["x"], head["y"]
             appeared += 1
     return tails[:vanished], heads[:appeared]

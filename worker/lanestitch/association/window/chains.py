@@ -17,10 +17,11 @@ def release(
     end: int,
     horizon: float,
     run_span: float,
+    held: Records,
     sites: Records,
     models: Records,
 ) -> Integers:
-    """Clean the graph and mark the runs that are ready.
+    """Clean the graph and mark the runs that are ready, and have no node that is marked in the ring `held`.
 
     Returns one row for each of their nodes: its number, choice, taker and margin, and whether it ends its run.
     """
@@ -35,7 +36,7 @@ def release(
     filled = 0
     for start in range(oldest, ripe):
         if _is_final(nodes, tracks, start) and _starts_run(nodes, tracks, oldest, start):
-            filled += _read_run(nodes, tracks, start, run_span, sites[0], rows[filled:])
+            filled += _read_run(nodes, tracks, start, run_span, held, sites[0], rows[filled:])
     return rows[:filled]
 
 
@@ -88,10 +89,10 @@ def outermost_host(tracks: Records, number: int) -> int:
 
 
 @inner
-def _read_run(nodes: Records, tracks: Records, start: int, run_span: float, site: Record, rows: Integers) -> int:
+def _read_run(nodes: Records, tracks: Records, start: int, run_span: float, held: Records, site: Record, rows: Integers) -> int:
     """Release the run that begins at `start`, if all of it is final. Returns how many rows it fills."""
     number, filled = start, 0
-    while _is_final(nodes, tracks, number):
+    while _is_final(nodes, tracks, number) and not at(held, number):
         node, track = at(nodes, number), at(tracks, number)
         whole = node["taker"] == NOBODY or node["taker"] == number
         last = whole or track["tail"]["t"] - at(tracks, start)["head"]["t"] >= run_span
