@@ -14,7 +14,8 @@ from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import NOBODY, Floats, Record, Records
 
 _ROUNDS = 10
-_CHANGING, _LEAVING, _STUB = 0.06, 0.01, 0.3  # What is expected before any vehicle has crossed,
+_STUB, _ASIDE = 0.3, 0.1  # How much likelier such an end is to have no other.
+_CHANGING, _LEAVING = 0.06, 0.01  # What is expected before any vehicle has crossed,
 _PRIOR_VEHICLES = 15.0  # and how many vehicles that counts for.
 _KEEPING = (0.2, 0.45, 0.25, 0.1)  # The share of each way to keep a spacing.
 _WAYS = len(SPACING_SPREADS) + 1
@@ -114,7 +115,7 @@ def _alone(ends: Records, rates: Floats) -> Floats:
     """The weight of each end's having no other end here."""
     weights = np.empty(len(ends))
     for index, end in enumerate(ends):
-        weights[index] = rates[end["lane"]] + end["excused"] + _STUB * end["stub"]
+        weights[index] = rates[end["lane"]] + end["excused"] + _STUB * end["stub"] + _ASIDE * end["aside"]
     return weights
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from lanestitch.association.costs.model import NAT
 from lanestitch.association.costs.site import LENGTH
 from lanestitch.association.darkness.alignment import align
 from lanestitch.association.darkness.crossing import Crossing, lay_out
-from lanestitch.association.darkness.lookout import BEGIN, END, LONGEST, UNTIL
+from lanestitch.association.darkness.lookout import BEGIN, END, LONGEST, SINCE, UNTIL
 from lanestitch.association.darkness.loose_ends import LINGERING, gather
 from lanestitch.association.solver.fixing import fix, leave_out_if_alone
 from lanestitch.association.solver.graph import ENTER, NOBODY, Floats, Record, Records, at
@@ -53,10 +54,7 @@ class Bridge:
     """The seconds that the last vehicles took; 0 before any has come out."""
     confirmed: bool = False
     """Traffic has been seen since it went dark, so this is not just the end of the recording."""
-
-    @property
-    def is_done(self) -> bool:
-        return self.cleared > self.stretches[-1][UNTIL] and self.decided > self.stretches[-1][UNTIL] + LINGERING
+    done: bool = False
 
     def advance(self, live: Live, now: float) -> None:
         """Decide what can be, now that no node still to come starts before `now`."""
@@ -66,24 +64,31 @@ class Bridge:
             return
         stretches = np.array(self.stretches)
         tails, heads = gather(*live[:4], stretches, self.since, now)
-        awaited = [due]
+        awaited, arrivals = [due], heads["node"][(heads["t"] >= self.decided) & (heads["t"] < due)].tolist()
+        tails, heads = tails[~tails["ghost"]], heads[~heads["ghost"]]
         if len(tails) and stretches[:, END].max() - stretches[:, BEGIN].min() <= LONGEST:
             site = live.site
             known = (self.since, now, site["extent"].copy(), site["noise"][LENGTH : LENGTH + 2].copy())
             crossing = lay_out(live[1:4], tails, heads, stretches, *known)
             _recost(crossing, live.link_cost)
             chances = align(*crossing[:4])
-            self._link(live, crossing, chances, due)
+            self._link(live, arrivals, self._choose(live, crossing, chances))
             awaited += _awaited(crossing, chances, due, self.cleared)
         self.decided = due
         self.cleared = max(self.cleared, min(awaited), now - LONGEST_CROSSING)
         self.since = max(self.since, self.cleared - _CONTEXT)
         while len(self.stretches) > 1 and self.stretches[0][UNTIL] < self.since:
             del self.stretches[0]
+        self.done = min(self.cleared, due - LINGERING) > self.stretches[-1][UNTIL]
 
-    def _link(self, live: Live, crossing: Crossing, chances: Floats, due: float) -> None:
-        """Give each head that is due its likeliest tail that is still to be had, or none."""
-        nodes, tracks, first = live[:3]
+    def absorb(self, other: "Bridge") -> None:
+        """Two stretches have become one."""
+        self.stretches = sorted(self.stretches + other.stretches, key=itemgetter(SINCE))
+        self.since, self.cleared = min(self.since, other.since), min(self.cleared, other.cleared)
+        self.decided, self.confirmed = min(self.decided, other.decided), self.confirmed or other.confirmed
+
+    def _choose(self, live: Live, crossing: Crossing, chances: Floats) -> dict[int, tuple[int, float]]:
+        """For the undecided heads, the likeliest tails that are still to be had, and their chances."""
         tails, heads, pairs = crossing[:3]
         chosen: dict[int, tuple[int, float]] = {}
         taken = set()
@@ -91,11 +96,20 @@ class Bridge:
         for index in likely[np.argsort(-chances[likely], kind="stable")].tolist():
             tail, head = tails[pairs[index]["tail"]], heads[pairs[index]["head"]]
             earlier, later = int(tail["node"]), int(head["node"])
-            if head["t"] >= self.decided and later not in chosen and earlier not in taken and self._is_free(live, earlier):
+            if (
+                head["t"] >= self.decided
+                and later not in chosen
+                and earlier not in taken
+                and self._is_free(live, earlier)
+            ):
                 chosen[later] = earlier, chances[index]
                 taken.add(earlier)
+        return chosen
+
+    def _link(self, live: Live, arrivals: list[int], chosen: dict[int, tuple[int, float]]) -> None:
+        nodes, tracks, first = live[:3]
         touched, gaps = [], []
-        for head in np.sort(heads["node"][(heads["t"] >= self.decided) & (heads["t"] < due)]).tolist():
+        for head in arrivals:
             held = int(_of(nodes, head)["choice"])
             if _of(tracks, head)["released"] or (held >= first and _of(tracks, held)["released"]):
                 continue

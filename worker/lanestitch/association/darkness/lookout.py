@@ -40,7 +40,11 @@ def find_dark(nodes: Records, tracks: Records, first: int, end: int, now: float,
     vanished = np.zeros(len(seen))
     for number in range(first, end):
         track = at(tracks, number)
-        if track["head"]["t"] <= now and track["tail"]["t"] > now - _MEMORY and _is_vehicle(nodes, tracks, first, number):
+        if (
+            track["head"]["t"] <= now
+            and track["tail"]["t"] > now - _MEMORY
+            and _is_vehicle(nodes, tracks, first, number)
+        ):
             _light(track, now, low, seen)
     for tail in tails:
         vanished[int(min(max((tail[_X] + 2 * EDGE - low) / _CELL, 0), len(seen) - 1))] += 1
@@ -54,8 +58,12 @@ def find_dark(nodes: Records, tracks: Records, first: int, end: int, now: float,
                 begin = low + start * _CELL if start else -np.inf
                 stop = low + cell * _CELL if cell < len(seen) else np.inf
                 row, since = found[count], seen[start + 2 : cell - 2].max()
-                count += _swallows(tails, heads, begin, stop, since, row) or _went_out(tails, begin, stop, since, row)
-                row[BEGIN], row[END] = max(row[BEGIN], extent[0]), min(row[END], extent[1])
+                # A stretch that went out only just before the threshold may lie on both sides of it.
+                if since < now - unseen_for - _INSTANT and (
+                    _swallows(tails, heads, begin, stop, since, row) or _went_out(tails, begin, stop, since, row)
+                ):
+                    row[BEGIN], row[END] = max(row[BEGIN], extent[0]), min(row[END], extent[1])
+                    count += 1
             start = cell + 1
     return found[:count]
 
@@ -92,13 +100,17 @@ def _is_vehicle(nodes: Records, tracks: Records, first: int, number: int) -> boo
 @inner
 def _goes_on(nodes: Records, tracks: Records, number: int) -> bool:
     taker, track = at(nodes, number)["taker"], at(tracks, number)
-    return bool(track["continues"] or (taker != NOBODY and at(tracks, taker)["head"]["t"] - track["tail"]["t"] < _BRIEF))
+    return bool(
+        track["continues"] or (taker != NOBODY and at(tracks, taker)["head"]["t"] - track["tail"]["t"] < _BRIEF)
+    )
 
 
 @inner
 def _carries_on(nodes: Records, tracks: Records, first: int, number: int) -> bool:
     choice, track = at(nodes, number)["choice"], at(tracks, number)
-    return bool(track["continued"] or (choice >= first and track["head"]["t"] - at(tracks, choice)["tail"]["t"] < _BRIEF))
+    return bool(
+        track["continued"] or (choice >= first and track["head"]["t"] - at(tracks, choice)["tail"]["t"] < _BRIEF)
+    )
 
 
 @kernel

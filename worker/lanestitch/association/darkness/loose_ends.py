@@ -20,6 +20,8 @@ LOOSE_END = np.dtype(
         ("kind", "i8"),
         ("origin", "i8"),
         ("stub", "?"),  # Its whole chain is so short that it may be a ghost.
+        ("ghost", "?"),  # It is a stub in the midst of the dark.
+        ("aside", "?"),  # It is not at the edge of the dark.
         ("lane", "i8"),
         ("spacing", "f8"),  # From the end before it in its lane, in feet of a standing queue; NaN for the first.
         ("excused", "f8"),  # The chance that its other end lies beyond what is known.
@@ -44,15 +46,24 @@ def gather(
     for number in range(first, end):
         track = at(tracks, number)
         if since <= track["tail"]["t"] <= now and _vanishes(nodes, tracks, number, stretches):
-            vanished += _describe(nodes, tracks, first, number, stretches, True, tails[vanished])
+            _describe(nodes, tracks, first, number, stretches, True, tails[vanished])
+            vanished += 1
         if since <= track["head"]["t"] <= now and _appears(nodes, tracks, first, number, stretches):
-            appeared += _describe(nodes, tracks, first, number, stretches, False, heads[appeared])
+            _describe(nodes, tracks, first, number, stretches, False, heads[appeared])
+            appeared += 1
     return tails[:vanished], heads[:appeared]
 
 
 @kernel
 def hold(
-    nodes: Records, tracks: Records, first: int, end: int, stretches: Floats, cleared: float, decided: float, held: Integers
+    nodes: Records,
+    tracks: Records,
+    first: int,
+    end: int,
+    stretches: Floats,
+    cleared: float,
+    decided: float,
+    held: Integers,
 ) -> None:
     """Mark in the ring `held` the heads from `decided` on, and the tails from `cleared` on that no earlier head took."""
     for number in range(first, end):
@@ -114,8 +125,7 @@ def _is_through(tail: Record, head: Record, stretches: Floats) -> bool:
 @inner
 def _describe(
     nodes: Records, tracks: Records, first: int, number: int, stretches: Floats, is_tail: bool, loose: Record
-) -> bool:
-    """Fill in `loose`, and say whether it counts: a stub in the midst of the dark is a ghost."""
+) -> None:
     track = at(tracks, number)
     end = track["tail"] if is_tail else track["head"]
     loose["node"], loose["t"], loose["x"], loose["speed"] = number, end["t"], end["x"], end["speed"]
@@ -140,11 +150,11 @@ def _describe(
         number = other
     loose["size"][0], loose["size"][1], loose["weight"] = length / weight, width / weight, weight
     loose["stub"] = seen < _STUB
-    deep = False
+    loose["aside"] = True
     for row in range(len(stretches)):
         begin, stop, since, until = _bounds(stretches, row)
-        deep |= begin + EDGE < end["x"] < stop - EDGE and since + 1.0 < end["t"] < until - 1.0
-    return not (deep and loose["stub"])
+        loose["ghost"] |= loose["stub"] and begin + EDGE < end["x"] < stop - EDGE and since + 1 < end["t"] < until - 1
+        loose["aside"] &= not (begin - EDGE < end["x"] < stop + EDGE and since - 1 < end["t"] < until + 1)
 
 
 @inner

@@ -12,7 +12,7 @@ from lanestitch.association.darkness.loose_ends import LINGERING, hold
 from lanestitch.association.solver.graph import Integers
 
 _LOOK_EVERY, _LOOK_BACK = 2.0, 60.0  # Seconds.
-_MOST_BRIDGES, _MOST_SHAPES, _REMEMBERED = 24, 8, 8
+_MOST_BRIDGES, _MOST_SHAPES, _REMEMBERED = 32, 8, 8
 _NOBODY_HELD = np.zeros(1, np.bool_)
 
 
@@ -32,11 +32,11 @@ class Darkness:
     def __init__(self) -> None:
         self._looked = -math.inf
         self._bridges: list[Bridge] = []
-        self._past: list[DarkStretch] = []
 
     def stretches(self) -> list[DarkStretch]:
         """Those that are dark, and the last few that were."""
-        return self._past + [_reported(bridge) for bridge in self._at_work()]
+        shapes = [(bridge.stretches[-1], bridge.crossing or math.nan) for bridge in self._bridges if bridge.confirmed]
+        return [DarkStretch(*shape, crossing) for shape, crossing in shapes]  # type: ignore[call-arg]
 
     def advance(self, live: Live, horizon: float) -> Integers:
         """Look for darkness up to `horizon`, and link across it. Returns a ring of the nodes that must wait."""
@@ -50,11 +50,7 @@ class Darkness:
         held = np.zeros(len(live.nodes), np.bool_) if self._at_work() else _NOBODY_HELD
         for bridge in self._at_work():
             bridge.advance(live, self._looked)
-            if bridge.is_done:
-                self._bridges.remove(bridge)
-                self._past = [*self._past, _reported(bridge)][-_REMEMBERED:]
-            else:
-                hold(*live[:4], np.array(bridge.stretches), bridge.cleared, bridge.decided, held)
+            hold(*live[:4], np.array(bridge.stretches), bridge.cleared, bridge.decided, held)
         return held
 
     def bounds(self) -> tuple[float, float, float]:
@@ -70,15 +66,14 @@ class Darkness:
             bridge.since = bridge.cleared = bridge.decided = -math.inf
 
     def state(self) -> dict[str, Any]:
-        past = [list(stretch[:4]) + [0.0 if math.isnan(stretch.crossing) else stretch.crossing] for stretch in self._past]
-        return {"looked": self._looked, "bridges": [asdict(bridge) for bridge in self._bridges], "past": past}
+        return {"looked": self._looked, "bridges": [asdict(bridge) for bridge in self._bridges]}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._looked, self._bridges = state["looked"], [Bridge(**bridge) for bridge in state["bridges"]]
-        self._past = [DarkStretch(*row[:4], row[4] or math.nan) for row in state["past"]]
+        self._looked = -math.inf if state["looked"] is None else state["looked"]
+        self._bridges = [Bridge(**bridge) for bridge in state["bridges"]]
 
     def _at_work(self) -> list[Bridge]:
-        return [bridge for bridge in self._bridges if bridge.confirmed]
+        return [bridge for bridge in self._bridges if bridge.confirmed and not bridge.done]
 
     def _look(self, live: Live, now: float) -> None:
         for bridge in self._bridges:
@@ -94,21 +89,29 @@ class Darkness:
                 bridge.since = bridge.cleared = bridge.decided = start
 
     def _note(self, found: list[float]) -> None:
-        """It is new, or a known stretch that is now better placed, or one that has grown or shrunk."""
-        for bridge in self._bridges:
-            known = bridge.stretches[-1]
-            if min(known[END], found[END]) - max(known[BEGIN], found[BEGIN]) < EDGE or known[UNTIL] < found[SINCE] - 1:
-                continue
-            grown = max(known[BEGIN] - found[BEGIN], found[END] - known[END]) > 2 * EDGE
-            if known[UNTIL] == math.inf and not (grown and found[SINCE] > known[SINCE] + _LOOK_EVERY):
-                known[BEGIN], known[END] = found[BEGIN], found[END]
-            else:
-                known[UNTIL] = min(known[UNTIL], found[SINCE])
-                bridge.stretches = [*bridge.stretches, found][-_MOST_SHAPES:]
+        """It is new, or a known stretch that is now better placed, or one that has grown, shrunk or met another."""
+        kin = [bridge for bridge in self._bridges if not bridge.done and _touch(bridge.stretches[-1], found)]
+        if not kin:
+            done = [bridge for bridge in self._bridges if bridge.done]
+            if len(done) >= _REMEMBERED:
+                self._bridges.remove(done[0])
+            if len(self._bridges) < _MOST_BRIDGES:
+                self._bridges.append(Bridge([found]))
             return
-        if len(self._bridges) < _MOST_BRIDGES:
-            self._bridges.append(Bridge([found]))
+        bridge, known = kin[0], kin[0].stretches[-1]
+        grown = max(known[BEGIN] - found[BEGIN], found[END] - known[END]) > 2 * EDGE
+        if len(kin) == 1 and known[UNTIL] == math.inf and not (grown and found[SINCE] > known[SINCE] + _LOOK_EVERY):
+            known[BEGIN], known[END] = found[BEGIN], found[END]
+            return
+        for other in kin[1:]:
+            self._bridges.remove(other)
+            bridge.absorb(other)
+        for shape in bridge.stretches:
+            if shape[UNTIL] == math.inf:
+                shape[UNTIL] = max(found[SINCE], shape[SINCE])
+        bridge.stretches = [*bridge.stretches, found][-_MOST_SHAPES:]
 
 
-def _reported(bridge: Bridge) -> DarkStretch:
-    return DarkStretch(*bridge.stretches[-1], bridge.crossing or math.nan)  # type: ignore[call-arg]
+def _touch(known: list[float], found: list[float]) -> bool:
+    overlap = min(known[END], found[END]) - max(known[BEGIN], found[BEGIN])
+    return overlap >= EDGE and known[UNTIL] >= found[SINCE] - 1

@@ -45,7 +45,7 @@ def insert(
         add_edge(nodes, first, number, tails[place], costs[place] - at(nodes, tails[place])["exit"])
     if optional:
         add_edge(nodes, first, number, number, -include - exit_)
-    _place_head(nodes, first, number)
+    place_head(nodes, first, number)
 
 
 @kernel
@@ -59,10 +59,10 @@ def remove(nodes: Records, first: int, number: int) -> None:
     if orphan != NOBODY:
         at(nodes, orphan)["head_live"] = False
     if freed != ENTER:
-        _place_tail(nodes, first, freed)
+        place_tail(nodes, first, freed)
     if orphan != NOBODY:
         at(nodes, orphan)["head_live"] = True
-        _place_head(nodes, first, orphan)
+        place_head(nodes, first, orphan)
 
 
 @kernel
@@ -130,7 +130,7 @@ def push_flow(nodes: Records, first: int, start: int, head: int, tail: int) -> N
 
 
 @kernel
-def _place_head(nodes: Records, first: int, head: int) -> None:
+def place_head(nodes: Records, first: int, head: int) -> None:
     length, last_head, last_tail, reached = find_min_cycle(nodes, first, head, 0, NOBODY, FAR)
     for tail in reached:
         node = at(nodes, tail)
@@ -176,7 +176,7 @@ def _find_taker(nodes: Records, first: int, start: int, limit: int) -> tuple[int
 
 
 @kernel
-def _place_tail(nodes: Records, first: int, start: int) -> None:
+def place_tail(nodes: Records, first: int, start: int) -> None:
     length, tail, head, reached = _find_taker(nodes, first, start, FAR)
     for number in reached:
         node = at(nodes, number)

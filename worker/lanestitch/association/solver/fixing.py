@@ -1,7 +1,7 @@
 """Fix a choice that was made outside the circulation, and keep the rest at its optimum."""
 
 from lanestitch.association.jit import inner, kernel
-from lanestitch.association.solver.circulation import _place_head, _place_tail
+from lanestitch.association.solver.circulation import place_head, place_tail
 from lanestitch.association.solver.graph import ENTER, FAR, NOBODY, Records, assign, at, is_live_tail
 
 
@@ -37,7 +37,7 @@ def _withdraw_head(nodes: Records, first: int, head: int) -> None:
     freed, node["head_live"] = node["choice"], False
     assign(nodes, first, head, ENTER)
     if is_live_tail(nodes, first, freed):
-        _place_tail(nodes, first, freed)
+        place_tail(nodes, first, freed)
     elif freed >= first:
         at(nodes, freed)["taker"] = NOBODY
 
@@ -49,4 +49,4 @@ def _withdraw_tail(nodes: Records, first: int, tail: int) -> None:
     if orphan != NOBODY:
         assign(nodes, first, orphan, ENTER)
         if at(nodes, orphan)["head_live"]:
-            _place_head(nodes, first, orphan)
+            place_head(nodes, first, orphan)

@@ -89,7 +89,9 @@ def outermost_host(tracks: Records, number: int) -> int:
 
 
 @inner
-def _read_run(nodes: Records, tracks: Records, start: int, run_span: float, held: Records, site: Record, rows: Integers) -> int:
+def _read_run(
+    nodes: Records, tracks: Records, start: int, run_span: float, held: Records, site: Record, rows: Integers
+) -> int:
     """Release the run that begins at `start`, if all of it is final. Returns how many rows it fills."""
     number, filled = start, 0
     while _is_final(nodes, tracks, number) and not at(held, number):

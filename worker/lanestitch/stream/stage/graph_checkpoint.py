@@ -52,7 +52,8 @@ class StageCheckpoint:
         site = window.sites[0]
         places = {"places": site["places"].ravel().tolist(), "seams": pack_seams(site["seams"])}
         self._checkpoint.update(f"{self._owner}/places/0", places)
-        return {name: site[name].tolist() for name in _LEARNED} | {
+        learned = {name: site[name].tolist() for name in _LEARNED} | window.darkness.state()
+        return learned | {
             "units": self._units,
             "tick": stage.tick,
             "next_ticket": stage.next_ticket,
@@ -75,6 +76,7 @@ class StageCheckpoint:
         site = window.sites[0]
         for name in _LEARNED:
             site[name] = state[name]
+        window.darkness.restore(state)
         site["places"] = np.reshape(stored["places"][0]["places"], site["places"].shape)
         unpack_seams(stored["places"][0]["seams"], site["seams"])
         tickets, costs, rows = dict[int, int](), dict[int, list[int]](), dict[int, Any]()
