@@ -98,8 +98,8 @@ def test_online_costs_what_a_batch_solve_of_the_same_links_does(shared, name, mo
                     for back, net in zip(edges[::2], edges[1::2], strict=True):
                         links[(self, number - back), (self, number)] = net + ends[self, number - back][1]
 
-        def release(self, horizon, run_span):
-            runs = super().release(horizon, run_span)
+        def release(self, *arguments):
+            runs = super().release(*arguments)
             for run in runs:
                 first = run.nodes[0] if run.left_out else run.predecessor
                 choices.update({(self, head): (self, tail) for tail, head in pairwise([first, *run.nodes])})

@@ -15,7 +15,7 @@ from lanestitch.association.darkness.crossing import Crossing, lay_out
 from lanestitch.association.darkness.lookout import BEGIN, END, LONGEST, SINCE, UNTIL
 from lanestitch.association.darkness.loose_ends import LINGERING, gather
 from lanestitch.association.solver.fixing import fix, leave_out_if_alone
-from lanestitch.association.solver.graph import ENTER, NOBODY, Floats, Record, Records, at
+from lanestitch.association.solver.graph import ENTER, NOBODY, Floats, Record, Records
 
 LONGEST_CROSSING = 600.0
 """Seconds after which a vehicle in the dark is given up."""

@@ -1,7 +1,7 @@
 """The live window of one road: nodes come in, and settled runs of a chain go out."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -12,6 +12,8 @@ from lanestitch.association.costs.model import NAT
 from lanestitch.association.costs.neighbours import SPOT, new_buckets
 from lanestitch.association.costs.site import new_site
 from lanestitch.association.costs.tracks import TRACK
+from lanestitch.association.darkness.bridge import LinkCost, Live
+from lanestitch.association.darkness.stretches import Darkness
 from lanestitch.association.solver.graph import ENTER, NOBODY, NODE, Floats, Integers, Records
 from lanestitch.association.window import chains, insertion
 from lanestitch.association.window.candidates import PROPOSAL, WITNESS_TIME, propose
@@ -20,9 +22,6 @@ from lanestitch.association.window.new_nodes import Traits, describe_nodes
 from lanestitch.association.window.rings import doubled, give_back_unused
 
 _FIRST_CAPACITY = 64
-
-LinkCost = Callable[[int, int, float], float]
-"""Given two nodes and the built-in cost of their being one vehicle, the cost to use."""
 
 
 class Run(NamedTuple):
@@ -49,6 +48,7 @@ class Window:
         self.nodes: Records = np.zeros(_FIRST_CAPACITY, NODE)
         self.tracks: Records = np.zeros(_FIRST_CAPACITY, TRACK)
         self.sites = new_site()
+        self.darkness = Darkness()
         self.guests: dict[int, list[int]] = {}
         """By the node that they merged into."""
         self._max_gap, self._reroute_for = float(max_gap), float(reroute_for)
@@ -94,13 +94,14 @@ class Window:
         for number, predecessor in predecessors.items():
             insertion.bind(self.nodes, self.first, number, predecessor)
 
-    def release(self, horizon: float, run_span: float) -> list[Run]:
+    def release(self, horizon: float, run_span: float, link_cost: LinkCost | None = None) -> list[Run]:
         """Release what is final, given that no later node starts before `horizon`.
 
         A chain that is not yet whole is released in runs that last `run_span` seconds or more.
         """
         live = (self.nodes, self.tracks, self.first, self.end)
-        released = chains.release(*live, horizon, run_span, self.sites, self._models)
+        held = self.darkness.advance(Live(*live, self.sites[0], link_cost), horizon)
+        released = chains.release(*live, horizon, run_span, held, self.sites, self._models)
         if not len(released):
             return []
         numbers, choices, takers, margins, lasts = released.T.tolist()
@@ -123,12 +124,16 @@ class Window:
 
         No run of the nodes that stay ends before the first time returned, or starts a chain before the second.
         """
-        before = horizon - self._max_gap - WITNESS_TIME
+        needed, held_end, held_start = self.darkness.bounds()
+        before = min(horizon - self._max_gap - WITNESS_TIME, needed)
         first, earliest_end, earliest_start = chains.retire(self.nodes, self.tracks, self.first, self.end, before)
         if first != self.first:
             self.first = first
             self._give_back_unused()
-        return earliest_end, earliest_start
+        if not len(self):
+            self.darkness.rest()
+            return earliest_end, earliest_start
+        return min(earliest_end, held_end), min(earliest_start, held_start)
 
     def size(self) -> tuple[int, int, int]:
         """Unreleased nodes, and the vertices and edges of the live graph as the paper counts them."""

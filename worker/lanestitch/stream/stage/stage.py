@@ -144,7 +144,7 @@ class Stage(Generic[Item]):
     def settle(self, horizon: float, run_span: float) -> list[Run]:
         """The runs that are final, given that nothing still to come starts before `horizon`."""
         began = perf_counter()
-        runs = self.window.release(horizon, run_span)
+        runs = self.window.release(horizon, run_span, self._custom_cost if self._link_cost else None)
         self._timings["clean_graph"] += perf_counter() - began
         self._just_settled = [self.tickets[node] for run in runs for node in (*run.nodes, *run.guests)]
         for run in runs:
