@@ -1,4 +1,4 @@
-"""The links across one dark stretch. They are decided a little behind the traffic, so that those who follow can speak."""
+"""The links across one dark stretch, decided a little behind the traffic so that those who follow can speak."""
 
 import math
 from collections.abc import Callable

@@ -11,7 +11,7 @@ from lanestitch.association.costs.tracks import position
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import NOBODY, Floats, Record, Records, at
 
-SHORTEST, LONGEST = 200.0, 8000.0
+SHORTEST, LONGEST = 400.0, 8000.0
 """Feet. Motion alone carries a vehicle across less; beyond more, order says too little."""
 EDGE = 50.0
 """How far from a stretch's edge its vehicles may still be seen."""

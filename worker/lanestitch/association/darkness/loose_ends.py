@@ -65,7 +65,7 @@ def hold(
     decided: float,
     held: Integers,
 ) -> None:
-    """Mark in the ring `held` the heads from `decided` on, and the tails from `cleared` on that no earlier head took."""
+    """Mark in the ring `held` the heads from `decided` on, and the tails from `cleared` on that are not taken."""
     for number in range(first, end):
         node, track = at(nodes, number), at(tracks, number)
         if track["released"]:
@@ -89,9 +89,9 @@ def _vanishes(nodes: Records, tracks: Records, number: int, stretches: Floats) -
         return False
     for row in range(len(stretches)):
         begin, stop, since, until = _bounds(stretches, row)
-        if begin - _NEAR < tail["x"] < stop + EDGE / 2 and since - (1 + 2 * linked) * LINGERING < tail["t"] < until:
-            if tail["x"] < stop - EDGE or tail["t"] < since + 1.0:
-                return True
+        near = begin - _NEAR < tail["x"] < stop + (EDGE / 2 if tail["t"] < since + 1.0 else -EDGE)
+        if near and since - (1 + 2 * linked) * LINGERING < tail["t"] < until:
+            return True
     return False
 
 
@@ -105,9 +105,9 @@ def _appears(nodes: Records, tracks: Records, first: int, number: int, stretches
         return False
     for row in range(len(stretches)):
         begin, stop, since, until = _bounds(stretches, row)
-        if begin - EDGE / 2 < head["x"] < stop + _NEAR and since < head["t"] < until + (1 + 2 * linked) * LINGERING:
-            if head["x"] > begin + EDGE or head["t"] > until - 1.0:
-                return True
+        near = begin + (-EDGE / 2 if head["t"] > until - 1.0 else EDGE) < head["x"] < stop + _NEAR
+        if near and since < head["t"] < until + (1 + 2 * linked) * LINGERING:
+            return True
     return False
 
 
@@ -116,9 +116,9 @@ def _is_through(tail: Record, head: Record, stretches: Floats) -> bool:
     for row in range(len(stretches)):
         begin, stop, since, until = _bounds(stretches, row)
         margin = -EDGE if tail["t"] < since + 1.0 and head["t"] > until - 1.0 else EDGE
-        if tail["x"] < stop - margin and head["x"] > begin + margin:
-            if tail["t"] < until - 0.5 and head["t"] > max(since + 0.5, tail["t"] + 1.0):
-                return True
+        meanwhile = tail["t"] < until - 0.5 and head["t"] > max(since + 0.5, tail["t"] + 1.0)
+        if meanwhile and tail["x"] < stop - margin and head["x"] > begin + margin:
+            return True
     return False
 
 
