@@ -18,6 +18,7 @@ from lanestitch.association.solver.graph import ENTER, NOBODY, NODE, Floats, Int
 from lanestitch.association.window import chains, insertion
 from lanestitch.association.window.candidates import PROPOSAL, WITNESS_TIME, propose
 from lanestitch.association.window.cleaning import MAX_MARGIN
+from lanestitch.association.window.guides import Guide, guides
 from lanestitch.association.window.new_nodes import Traits, describe_nodes
 from lanestitch.association.window.rings import doubled, give_back_unused
 
@@ -35,6 +36,8 @@ class Run(NamedTuple):
     predecessor: int | None
     continues: bool
     left_out: bool
+    guides: tuple[Guide, ...]
+    """Through the long gaps that follow its nodes."""
 
 
 class Window:
@@ -106,6 +109,7 @@ class Window:
             return []
         numbers, choices, takers, margins, lasts = released.T.tolist()
         confidences = [1.0 if margin == MAX_MARGIN else _confidence(margin) for margin in margins]
+        guided = guides(self.tracks, self._spots, self._buckets, self.first, released, self._models)
         runs, low = [], 0
         while low < len(numbers):
             high = lasts.index(True, low) + 1
@@ -115,7 +119,8 @@ class Window:
             if predecessor is None:
                 confidences[low] = None
             continues = takers[high - 1] != NOBODY and not left_out
-            runs.append(Run(nodes, confidences[low:high], self._guests_of(nodes), predecessor, continues, left_out))
+            guests, own = self._guests_of(nodes), tuple(guided[node] for node in nodes if node in guided)
+            runs.append(Run(nodes, confidences[low:high], guests, predecessor, continues, left_out, own))
             low = high
         return runs
 

@@ -56,7 +56,9 @@ def build_trajectory(
     cabs = cabs_among(*reported, lengths)
     (t, x, y), sizes = vehicle_sightings(*reported, cabs) if settings.smooth else reported
     if settings.smooth:
-        t, x, y, speed, imputed = reconstruct(t, x, y, sizes, settings.output_rate and 1 / settings.output_rate, feet)
+        step = settings.output_rate and 1 / settings.output_rate
+        guides = [guide for leg in legs for guide in leg.piece.guides]
+        t, x, y, speed, imputed = reconstruct(t, x, y, sizes, step, feet, guides)
     else:
         t, x, y, speed, imputed = raw_motion(t, x, y, sizes, feet)
     trajectory = Trajectory(

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from lanestitch.association.window.guides import Guide
 from lanestitch.association.window.new_nodes import Traits
 from lanestitch.stream.records.packing import unpack
 from lanestitch.stream.records.public import Fragment
@@ -77,6 +78,8 @@ class Piece:
     confidences: list[float | None]
     """Of the link into each fragment of the chain."""
     duplicates: list[PackedFragment]
+    guides: tuple[Guide, ...] = ()
+    """Through the long gaps within it and after it."""
 
     @cached_property
     def fragments(self) -> list[PackedFragment]:

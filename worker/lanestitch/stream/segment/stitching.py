@@ -119,4 +119,4 @@ class Segment:
         chain, duplicates = ([items[tickets[node]] for node in nodes] for nodes in (run.nodes, run.guests))
         doubted = run.left_out and not any(one.late for one in duplicates) and not self._was_cut_off(run.nodes[0])
         place = self._name, self._partition, run.nodes[-1], run.predecessor
-        return Piece(*place, run.continues, doubted, chain, run.confidences, duplicates)
+        return Piece(*place, run.continues, doubted, chain, run.confidences, duplicates, run.guides)

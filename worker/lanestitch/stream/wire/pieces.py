@@ -12,14 +12,19 @@ _PIECE_FIELDS = ("segment", "partition", "number", "predecessor", "continues", "
 
 def encode_piece(piece: Piece) -> bytes:
     datum = {name: getattr(piece, name) for name in _PIECE_FIELDS}
-    return write("piece", datum | {"fragments": encode_fragments(piece.fragments)})
+    return write(
+        "piece", datum | {"fragments": encode_fragments(piece.fragments), "guides": [*map(list, piece.guides)]}
+    )
 
 
 def decode_piece(payload: bytes) -> Piece:
     datum = read("piece", payload)
     fragments, length = decode_fragments(datum["fragments"]), len(datum["confidences"])
     return Piece(
-        chain=fragments[:length], duplicates=fragments[length:], **{name: datum[name] for name in _PIECE_FIELDS}
+        chain=fragments[:length],
+        duplicates=fragments[length:],
+        guides=tuple(map(tuple, datum["guides"])),
+        **{name: datum[name] for name in _PIECE_FIELDS},
     )
 
 
