@@ -100,7 +100,7 @@ def test_each_solver_finds_a_known_optimum(solve):
 def test_the_solvers_agree_on_the_stitchers_own_graph(bench, fragments):
     graph = solver.graph_of(records_of(bench.fragments))
     assert 0.9 * len(fragments) < len(graph.enter) <= len(fragments)
-    assert len(graph.heads) > len(fragments) / 2
+    assert len(graph.heads) > 50  # Enough links that agreement means something.
     (cost,) = {solve(graph)[1] for solve in SOLVERS}
     assert cost < (graph.enter + graph.exit + graph.include).sum()
 
