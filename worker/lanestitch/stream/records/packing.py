@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.sightings.sifting import sightings
-from lanestitch.association.solver.graph import Floats, Integers
+from lanestitch.association.solver.graph import Floats, Integers, Records
 from lanestitch.stream.records.public import BadRecord, Fragment, Reason
 
 LATEST_TIME = 9e9
@@ -51,15 +51,24 @@ def pack(fragment: Fragment, max_samples: int) -> tuple[bytes, float, float]:
     return packed.tobytes(), start, end
 
 
-def unpack_tracks(packed: bytes, counts: list[int], x_scale: float, y_scale: float) -> tuple[Floats, Integers]:
+def unpack_tracks(
+    packed: bytes, counts: list[int], x_scale: float, y_scale: float, offsets: Records | None = None
+) -> tuple[Floats, Integers]:
     """Like `unpack`, for the sightings of tracks that join `counts` fragments each, each track's sorted by time."""
     samples, sizes = sightings(*unpack(packed, x_scale, y_scale))
+    if offsets is not None:
+        correct(samples, sizes, offsets)
     if len(sizes) == len(counts):
         return samples, sizes
     ends = np.cumsum(sizes)[np.cumsum(counts) - 1]
     for low, high in pairwise([0, *ends.tolist()]):
         samples[:, low:high] = _by_time(samples[:, low:high])
     return samples, np.diff(ends, prepend=0)
+
+
+def correct(samples: Floats, sizes: Integers, offsets: Records) -> None:
+    """Take a row of `offsets` off the t, x and y of each track."""
+    samples -= offsets.T.astype(np.float64).repeat(sizes, axis=1)
 
 
 @kernel

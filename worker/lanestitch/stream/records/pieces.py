@@ -2,16 +2,24 @@
 
 import math
 import statistics
+import struct
 import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from lanestitch.association.calibration.evidence import Offset
+from lanestitch.association.solver.graph import Records
 from lanestitch.association.window.guides import Guide
 from lanestitch.association.window.new_nodes import Traits
 from lanestitch.stream.records.packing import unpack
 from lanestitch.stream.records.public import Fragment
+
+OFFSET = struct.Struct("<3f")
+"""What a camera reports less the truth: seconds, and feet in the direction of travel and across it."""
 
 _FRAGMENT_BYTES = 650  # In memory, besides its samples.
 
@@ -79,7 +87,13 @@ class Piece:
     """Of the link into each fragment of the chain."""
     duplicates: list[PackedFragment]
     guides: tuple[Guide, ...] = ()
-    """Through the long gaps within it and after it."""
+    """Through the long gaps within it and after it, in corrected time."""
+    offsets: bytes = b""
+    """An OFFSET to take off each of `fragments`; empty for none."""
+    survey: bytes = b""
+    """Now and then, on the way to the corridor stage: what its segment has found of its cameras."""
+    frame: Offset | None = None
+    """From the corridor stage on: the offset that most cameras have, and that is therefore no error."""
 
     @cached_property
     def fragments(self) -> list[PackedFragment]:
@@ -95,7 +109,7 @@ class Piece:
 
     @property
     def chain_start(self) -> float:
-        return self.chain[0].start if self.predecessor is None else math.inf
+        return self.chain[0].start - self._clock(0) if self.predecessor is None else math.inf
 
     @property
     def weight(self) -> int:
@@ -103,7 +117,22 @@ class Piece:
 
     @property
     def end(self) -> float:
-        return self.chain[-1].end
+        """In corrected time, which never runs backwards along a chain."""
+        return self.chain[-1].end - self._clock(len(self.chain) - 1)
+
+    @property
+    def offset_rows(self) -> Records:
+        return np.frombuffer(self.offsets or bytes(OFFSET.size * self.size), "<f4").reshape(-1, 3)
+
+    def shifted(self, offset: bytes, frame: Offset) -> "Piece":
+        """With the OFFSET of its whole segment added."""
+        clock = OFFSET.unpack(offset)[0]
+        guides = tuple((since - clock, until - clock, *shares) for since, until, *shares in self.guides)
+        offsets = self.offset_rows + np.frombuffer(offset, "<f4")
+        return replace(self, guides=guides, offsets=offsets.tobytes(), survey=b"", frame=frame)
+
+    def _clock(self, place: int) -> float:
+        return OFFSET.unpack_from(self.offsets, place * OFFSET.size)[0] if self.offsets else 0.0
 
     @property
     def samples(self) -> bytes:

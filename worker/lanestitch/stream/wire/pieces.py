@@ -7,11 +7,21 @@ from lanestitch.stream.records.pieces import PackedFragment, Piece
 from lanestitch.stream.wire.internal import read, write
 from lanestitch.stream.wire.packed_avro import write_array
 
-_PIECE_FIELDS = ("segment", "partition", "number", "predecessor", "continues", "doubted", "confidences")
+_PIECE_FIELDS = (
+    "segment",
+    "partition",
+    "number",
+    "predecessor",
+    "continues",
+    "doubted",
+    "confidences",
+    "offsets",
+    "survey",
+)
 
 
 def encode_piece(piece: Piece) -> bytes:
-    datum = {name: getattr(piece, name) for name in _PIECE_FIELDS}
+    datum = {name: getattr(piece, name) for name in _PIECE_FIELDS} | {"frame": piece.frame and list(piece.frame)}
     return write(
         "piece", datum | {"fragments": encode_fragments(piece.fragments), "guides": [*map(list, piece.guides)]}
     )
@@ -24,6 +34,7 @@ def decode_piece(payload: bytes) -> Piece:
         chain=fragments[:length],
         duplicates=fragments[length:],
         guides=tuple(map(tuple, datum["guides"])),
+        frame=datum["frame"] and tuple(datum["frame"]),
         **{name: datum[name] for name in _PIECE_FIELDS},
     )
 

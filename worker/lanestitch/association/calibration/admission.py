@@ -1,0 +1,99 @@
+"""Let held tracks through in order of true time, each with its offset; and doubt links made with the wrong one."""
+
+import math
+
+import numpy as np
+
+from lanestitch.association.calibration.evidence import ACROSS, ALONG, CLOCK, TOLERANCE
+from lanestitch.association.calibration.sketches import first_since
+from lanestitch.association.calibration.views import AT_SEAM, offset_at, place_of
+from lanestitch.association.calibration.votes import NO_OFFSET, odds, poll
+from lanestitch.association.jit import inner, kernel
+from lanestitch.association.solver.graph import NOBODY, Floats, Integers, Record, Records
+
+_AROUND_CHANGE = 1.5  # Seconds within which the time of a change is known.
+
+
+@kernel
+def stamp(sketches: Records, views: Records, since: float, within: bool, votes: Records, rows: Floats) -> int:
+    """A row for each held track that ends at `since` or later: its place, and when it ends on the foremost clock."""
+    count, foremost, latest = 0, -math.inf, np.full(len(views), -math.inf)
+    for view in views:
+        foremost = max(foremost, view["offset"][CLOCK])
+    for place in range(first_since(sketches, since), len(sketches)):
+        sketch = sketches[place]
+        if sketch["node"] != NOBODY:
+            continue
+        number, offset, end = sketch["view"], NO_OFFSET, sketch["end"]
+        if number != NOBODY:
+            if sketch["other_view"] != NOBODY:
+                fit = _fit(sketches, views, place, number, within, votes)
+                if _fit(sketches, views, place, sketch["other_view"], within, votes) > (
+                    fit if sketch["torn"] else 3 * fit + 0.5
+                ):
+                    number = sketch["other_view"]
+            offset = offset_at(views[number], sketch["head"]["t"])
+            # One camera's tracks keep their order, even when its clock jumps.
+            end = latest[number] = max(latest[number], end + (foremost - offset[CLOCK]))
+        sketch["offset"][0], sketch["offset"][1], sketch["offset"][2] = offset
+        rows[count, 0], rows[count, 1] = place, end
+        count += 1
+    return count
+
+
+@kernel
+def unfounded(sketches: Records, views: Records, first: int, links: Integers) -> Integers:
+    """Of these rows of a tail's node and a head's, the heads whose link rests on an offset that may be wrong."""
+    places, heads, count = np.empty(len(sketches), np.int64), np.empty(len(links), np.int64), 0
+    for place in range(len(sketches)):
+        if sketches[place]["node"] != NOBODY:
+            places[sketches[place]["node"] - first] = place
+    for link in links:
+        head = sketches[places[link[1] - first]]
+        heads[count] = link[1]
+        count += _is_unfounded(views, sketches[places[link[0] - first]] if link[0] >= first else head, head)
+    return heads[:count]
+
+
+@kernel
+def forget(sketches: Records, before: int, count: int) -> None:
+    """Move the sketches of nodes `before` that one, `count` in all, to the front, and keep the order of the others."""
+    place, left = 0, count
+    while left:
+        left -= NOBODY < sketches[place]["node"] < before
+        place += 1
+    rows = sketches[:place].view(np.uint8).reshape(place, -1)
+    free = place
+    for at in range(place - 1, -1, -1):
+        if not NOBODY < sketches[at]["node"] < before:
+            free -= 1
+            for byte in range(rows.shape[1]):
+                rows[free, byte] = rows[at, byte]
+
+
+@inner
+def _fit(sketches: Records, views: Records, place: int, number: int, within: bool, votes: Records) -> float:
+    total = 0.0
+    for vote in votes[: poll(sketches, views, place, number, within, votes)]:
+        total += odds(vote, NO_OFFSET)
+    return total
+
+
+@inner
+def _is_unfounded(views: Records, tail: Record, head: Record) -> bool:
+    view, upstream, start = views[head["view"]], views[tail["view"]], head["head"]["t"]
+    crosses = head["view"] != tail["view"] or place_of(views, head) == AT_SEAM
+    if crosses and view["troubled"][0] <= start <= view["troubled"][1]:
+        return True
+    if min(abs(start - view["changed"][0]), abs(tail["head"]["t"] - upstream["changed"][0])) < _AROUND_CHANGE:
+        return True
+    clock, along, across = _since_learned(view, head)
+    other = _since_learned(upstream, tail)
+    ahead = along - other[ALONG] - head["head"]["speed"] * (clock - other[CLOCK])
+    return bool(abs(ahead) > TOLERANCE[ALONG] or abs(across - other[ACROSS]) > TOLERANCE[ACROSS])
+
+
+@inner
+def _since_learned(view: Record, sketch: Record) -> tuple[float, float, float]:
+    known, used = offset_at(view, sketch["head"]["t"]), sketch["offset"]
+    return known[0] - used[0], known[1] - used[1], known[2] - used[2]

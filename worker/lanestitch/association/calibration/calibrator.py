@@ -1,0 +1,138 @@
+"""One stage's calibration: tracks come in, wait while an offset is in doubt, and go on with theirs."""
+
+import math
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+
+from lanestitch.association.calibration import admission, layout
+from lanestitch.association.calibration.evidence import TOLERANCE
+from lanestitch.association.calibration.review import PATIENCE, SUSPECT, Review
+from lanestitch.association.calibration.sketches import LABELS, SKETCH, draw
+from lanestitch.association.calibration.views import AT_SEAM, VIEW, assign, level
+from lanestitch.association.calibration.votes import MOST_VOTES, VOTE
+from lanestitch.association.calibration.watching import watch
+from lanestitch.association.solver.graph import NOBODY, Floats, Integers, Records
+
+_FIRST_MOMENTS = 2.0  # Seconds in which a head is a vehicle that was there already.
+_NEW_GROUND = 30.0  # Feet.
+_WARY = 16.0  # Seconds for which tracks are held once there is a new view, or new ground that may have one.
+_SURVEY_EVERY = 32.0
+_RECALL = 120.0  # Seconds of tracks that show the layout.
+_SETTLED = 20.0  # Votes after which a large offset will change little.
+
+
+class Calibrator:
+    """`within` says whether two tracks of one camera can be linked."""
+
+    def __init__(self, within: bool) -> None:
+        self.views: Records = np.zeros(0, VIEW)
+        self.serial = self.held = 0
+        self.began, self.low, self.high = math.inf, math.inf, -math.inf
+        """The earliest time, and the least and the greatest x, of any track."""
+        self.wary_until = self.next_survey = -math.inf
+        self._within, self._votes = within, np.empty(MOST_VOTES, VOTE)
+        self._store: Records = np.zeros(64, SKETCH)
+        self._start = self._stop = 0
+
+    @property
+    def sketches(self) -> Records:
+        """Of the tracks that are held or in the window."""
+        return self._store[self._start : self._stop]
+
+    def observe(self, samples: Floats, sizes: Integers, labels: Sequence[Sequence[float]]) -> None:
+        """Hold these tracks, each with its LABELS."""
+        if self._stop + len(sizes) > len(self._store):
+            kept = self.sketches.view(np.uint8)
+            self._start, self._stop = 0, len(self.sketches)
+            self._store = np.zeros((self._stop + len(sizes)) * 5 // 4 + 64, SKETCH)
+            self.sketches.view(np.uint8)[:] = kept
+        rows = np.fromiter(chain.from_iterable(labels), np.float64).reshape(-1, len(LABELS))
+        draw(self._store, self._stop, self.serial, samples, sizes, rows)
+        new = self._store[self._stop : self._stop + len(sizes)]
+        self._stop, self.serial, self.held = self._stop + len(new), self.serial + len(new), self.held + len(new)
+        assign(new, self.views)
+
+    def recall(self, serials: Sequence[int], nodes: Sequence[int], offsets: Records) -> None:
+        """In a restore: what had become of the tracks that were just observed."""
+        new = self.sketches[-len(nodes) :]
+        new["serial"], new["node"], new["offset"] = serials, nodes, offsets
+        self.held -= len(nodes) - list(nodes).count(NOBODY)
+
+    def put_in_order(self) -> None:
+        sketches = self.sketches
+        sketches[:] = sketches[np.lexsort((sketches["serial"], sketches["end"]))]
+
+    def learn(self, now: float, new: int) -> None:
+        """From the `new` tracks that were observed since the last call, all of which end by `now`."""
+        if new:
+            self._note(self.sketches[-new:], now)
+        if new and (np.diff(self.sketches["end"][-new - 1 :]) < 0).any():
+            self.put_in_order()
+        if not math.isfinite(now):
+            return
+        if new and (now >= self.next_survey or self._is_wary(now)):
+            self._survey(now)
+        sketches, views, began = self.sketches, self.views, self.began + _FIRST_MOMENTS
+        for _ in range(len(views)):
+            if watch(sketches, views, began, now, self._within, self._votes):
+                level(views)
+            if not Review(sketches, views, began, now, self._within).run():
+                break
+            assign(sketches, views)
+
+    def admit(self, now: float, since: float, node: int) -> tuple[list[int], list[int], Records]:
+        """The tickets, serials and offsets of the next nodes, from `node` on. No held track ends before `since`."""
+        sketches, rows = self.sketches, np.empty((self.held, 2))
+        admission.stamp(sketches, self.views, since, self._within, self._votes, rows)
+        rows = rows[rows[:, 1] <= (now - PATIENCE if self._is_wary(now) else now)]
+        places = rows[rows[:, 1].argsort(kind="stable"), 0].astype(np.int64)
+        sketches["node"][places] = np.arange(node, node + len(places))
+        self.held -= len(places)
+        return sketches["ticket"][places].tolist(), sketches["serial"][places].tolist(), sketches["offset"][places]
+
+    def unfounded(self, first: int, tails: list[int], heads: list[int]) -> set[int]:
+        """The heads of those links between nodes that rest on an offset which may be wrong. Nodes begin at `first`."""
+        if not heads or not len(self.views):
+            return set()
+        return set(admission.unfounded(self.sketches, self.views, first, np.array((tails, heads)).T.copy()).tolist())
+
+    def forget(self, before: int, count: int) -> None:
+        """The `count` nodes `before` this one have left the window."""
+        if count:
+            admission.forget(self.sketches, before, count)
+            self._start += count
+
+    def _note(self, new: Records, now: float) -> None:
+        self.began = min(self.began, float(new["head"]["t"].min()))
+        low, high = float(new["head"]["x"].min()), float(new["tail"]["x"].max())
+        if math.isfinite(now) and (low < self.low - _NEW_GROUND or high > self.high + _NEW_GROUND):
+            self.low, self.high, self.wary_until = min(self.low, low), max(self.high, high), now + _WARY
+
+    def _survey(self, now: float) -> None:
+        sketches, count = self.sketches, len(self.views)
+        recent = sketches[sketches["end"].searchsorted(now - _RECALL) :]
+        self.views = layout.survey(recent, self.views, self.began + _FIRST_MOMENTS, now)
+        self.next_survey = now + _SURVEY_EVERY
+        if len(self.views) > count:
+            self.wary_until = now + _WARY
+        assign(sketches, self.views)
+        self._date_drift(recent, now)
+
+    def _date_drift(self, sketches: Records, now: float) -> None:
+        views = self.views
+        for number in np.flatnonzero(views["since"] == -math.inf).tolist():
+            views["since"][number] = sketches["head"]["t"][sketches["view"] == number].min(initial=now)
+        drifted = (abs(views["offset"] - views["settled"]) > TOLERANCE).any(axis=1)
+        young = views["found"] > now - 3 * PATIENCE
+        views["settled"][young] = views["offset"][young]
+        first_time = drifted & ~young & (views["changed"][:, 0] == -math.inf)
+        views["since"][first_time], views["settled"][first_time] = now, math.nan
+
+    def _is_wary(self, now: float) -> bool:
+        views = self.views
+        if now < self.wary_until or views["doubt"].max(initial=0.0) > SUSPECT:
+            return True
+        young = views[np.maximum(views["found"], views["changed"][:, 0]) > now - PATIENCE]
+        return bool(((young["heads"][:, AT_SEAM] > 0) & (young["evidence"]["count"] < _SETTLED)).any())

@@ -1,0 +1,134 @@
+"""Act on what watching has shown: find the offset of a new seam, or the change behind a doubt."""
+
+import math
+
+import numpy as np
+
+from lanestitch.association.calibration.changes import Change, locate
+from lanestitch.association.calibration.evidence import ALONG, EVIDENCE, Offset
+from lanestitch.association.calibration.search import search
+from lanestitch.association.calibration.views import AT_SEAM, INSIDE
+from lanestitch.association.calibration.votes import MOST_VOTES, TELLING_GAP, VOTE, poll_all
+from lanestitch.association.calibration.watching import heads_since
+from lanestitch.association.solver.graph import Integers, Records
+
+SUSPECT = 5.0
+"""The doubt, in nats, at which tracks are held back."""
+PATIENCE = 60.0
+"""Seconds for which they are, at most."""
+LOST = 0.6
+"""A seam where this share of heads goes unmatched has an offset that is not known."""
+
+_ALARM = 8.0  # The doubt at which a change is looked for.
+_RIPE = 14.0  # Seconds after a change when enough tracks have ended to tell how far it reaches.
+_FEWEST_HEADS, _MOST_HEADS = 5, 40
+_LOOK_BACK = 30.0  # Seconds before a doubt began in which the change may lie.
+_AGAIN, _LATER = 3.0, 30.0  # Seconds between searches: while tracks are held, and after.
+_NEIGHBOURS = 24  # Views on either side that one change can reach, unless it reaches the end.
+
+
+class Review:
+    """Lives for one tick."""
+
+    def __init__(self, sketches: Records, views: Records, began: float, now: float, within: bool) -> None:
+        self._sketches, self._views, self._began, self._now, self._within = sketches, views, began, now, within
+
+    def run(self) -> bool:
+        """Returns whether an offset has changed. The heads that it concerns are then to be judged again."""
+        views, now, changed = self._views, self._now, False
+        lost = views["unmatched"][:, AT_SEAM] > LOST
+        unknown = (views["known"] == 0) & (views["heads"][:, AT_SEAM] >= _FEWEST_HEADS)
+        for number in np.flatnonzero((views["doubt"] > _ALARM).any(axis=1) | unknown | lost).tolist():
+            view = views[number]
+            if view["next_search"] > now:
+                pass
+            elif unknown[number]:
+                view["next_search"] = now + (0.0 if now < view["found"] + PATIENCE else _LATER)
+                changed |= self._find(number)
+            elif self._explain(number, bool(lost[number])):
+                return True
+            if view["doubt"][AT_SEAM] > _ALARM or lost[number]:
+                self._trouble(view)
+        return changed
+
+    def _find(self, number: int) -> bool:
+        view, views = self._views[number], self._views
+        found = self._search(number, AT_SEAM, -math.inf)
+        if found is None:
+            return False
+        views["offset"][number:] += found[0]
+        views["before"][number:] += found[0]
+        if 2 * number < len(views):
+            views["offset"] -= found[0]
+            views["before"] -= found[0]
+        view["known"], view["unmatched"][AT_SEAM], view["heads"] = True, 0.12, 0.0
+        view["troubled"] = -math.inf
+        _learn_again(view, -math.inf)
+        return True
+
+    def _explain(self, number: int, lost: bool) -> bool:
+        view, now = self._views[number], self._now
+        for where in AT_SEAM, INSIDE:
+            doubted = view["doubt"][where] > _ALARM
+            since = float(view["doubt_since"][where]) if doubted else now - PATIENCE
+            if not (doubted or (lost and where == AT_SEAM)) or now < since + _RIPE:
+                continue
+            view["next_search"] = now + (_AGAIN if doubted else _LATER)
+            found = self._search(number, where, since)
+            if found and found[1] and (change := self._locate(number, found[0], since)):
+                self._apply(change)
+                return True
+            if doubted and now > since + 1.5 * PATIENCE:
+                # Nothing explains it: this is how things are now.
+                view["unmatched"][where] = (1 + view["unmatched"][where]) / 2
+                view["doubt"][where] = 0.0
+        return False
+
+    def _search(self, number: int, where: int, since: float) -> tuple[Offset, bool] | None:
+        heads = heads_since(self._sketches, self._views, self._began, self._now, since)
+        places = heads[(heads[:, 1] == number) & (heads[:, 2] == where) & (heads[:, 3] >= (since > -math.inf)), 0]
+        if len(places) < _FEWEST_HEADS:
+            return None
+        votes = self._poll(places[-_MOST_HEADS:] if where == AT_SEAM else places[:_MOST_HEADS], since > -math.inf)
+        return search(votes, where == AT_SEAM)
+
+    def _locate(self, number: int, jump: Offset, since: float) -> Change | None:
+        heads = heads_since(self._sketches, self._views, self._began, self._now, since - _LOOK_BACK)
+        votes = self._poll(heads[(abs(heads[:, 1] - number) <= _NEIGHBOURS) & (heads[:, 3] == 1), 0], True)
+        return locate(self._sketches, votes, number, jump, since)
+
+    def _poll(self, places: Integers, strict: bool) -> Records:
+        """Only votes across a short gap can overturn what is known."""
+        votes = np.empty(MOST_VOTES * len(places), VOTE)
+        votes = votes[: poll_all(self._sketches, self._views, np.ascontiguousarray(places), self._within, votes)]
+        if strict:
+            votes = votes[votes["least_gap"] < TELLING_GAP]
+            votes["longest_gap"] = TELLING_GAP
+        return votes
+
+    def _apply(self, change: Change) -> None:
+        views = self._views
+        for view in views[change.first : change.last + 1]:
+            if change.time > view["changed"][0] + 2 * _AGAIN:
+                view["changed"], view["before"] = np.roll(view["changed"], 1), np.roll(view["before"], 1, axis=0)
+                view["changed"][0], view["before"][0], view["moved"] = change.time, view["offset"], 0.0
+            view["offset"] += change.jump
+            for name in "begin", "end", "moved":
+                view[name] += change.jump[ALONG]
+        for view in views[change.first : change.last + 2]:
+            view["judged"], view["doubt"], view["next_search"] = change.time, 0.0, -math.inf
+            view["troubled"][1] = min(view["troubled"][1], change.time - _LOOK_BACK)
+            view["unmatched"][AT_SEAM] = min(view["unmatched"][AT_SEAM], LOST / 2)
+        for number in {change.first, change.last + 1} - {0, len(views)}:
+            _learn_again(views[number], change.time)
+
+    def _trouble(self, view: Records) -> None:
+        since = view["doubt_since"][AT_SEAM] if view["doubt"][AT_SEAM] else self._now
+        ongoing = view["troubled"][1] > since - PATIENCE
+        view["troubled"] = min(view["troubled"][0], since) if ongoing else since, self._now
+
+
+def _learn_again(view: Records, since: float) -> None:
+    scatter = view["evidence"]["scatter"] or 4.0
+    view["evidence"], view["judged"], view["doubt"] = np.zeros((), EVIDENCE), since, 0.0
+    view["evidence"]["scatter"], view["uncertainty"] = scatter, math.inf

@@ -1,0 +1,116 @@
+"""Test each new head against the offsets. One that finds its tail refines them; one that does not casts doubt."""
+
+import math
+
+import numpy as np
+
+from lanestitch.association.calibration.evidence import ACROSS, ALONG, CLOCK, add, follow
+from lanestitch.association.calibration.sketches import first_since
+from lanestitch.association.calibration.views import AT_SEAM, INSIDE, place_of
+from lanestitch.association.calibration.votes import NO_OFFSET, TELLING_GAP, blur_of, odds, poll
+from lanestitch.association.jit import inner, kernel
+from lanestitch.association.solver.graph import Integers, Record, Records
+
+_LONGEST_WAIT = 20.0  # Seconds, for a tail that outlasts the track that follows it.
+_UNMATCHED_IF_WRONG = 0.7
+_LEAST_UNMATCHED, _MEMORY = 0.06, 200.0
+_MOST_DOUBT = 25.0
+_CLEAR = 0.75  # The share of a head's odds that one tail must have to teach anything.
+_MOST_BLUR = 400.0
+
+
+@kernel
+def watch(sketches: Records, views: Records, began: float, now: float, within: bool, votes: Records) -> bool:
+    """Judge the heads that have come due. Returns whether any seam has learned from them."""
+    since, behind, learned = now, 0.0, False
+    for number in range(len(views)):
+        since, behind = min(since, views[number]["judged"]), max(behind, _behind(views, number))
+    for place in range(first_since(sketches, since - behind - _LONGEST_WAIT), len(sketches)):
+        sketch = sketches[place]
+        if _can_vote(sketch, began) and views[sketch["view"]]["judged"] < _due(views, sketch) <= now:
+            count = poll(sketches, views, place, sketch["view"], within, votes)
+            learned |= _judge(views, sketch, votes[:count])
+    for view in views:
+        view["judged"] = now
+    return learned
+
+
+@kernel
+def heads_since(sketches: Records, views: Records, began: float, now: float, since: float) -> Integers:
+    """For each judged head that began at `since` or later, a row: its place, its view, AT_SEAM or INSIDE, and
+    whether it is telling."""
+    rows, count = np.empty((len(sketches), 4), np.int64), 0
+    for place in range(first_since(sketches, since), len(sketches)):
+        sketch = sketches[place]
+        if _can_vote(sketch, began) and sketch["head"]["t"] >= since and _due(views, sketch) <= now:
+            rows[count, 0], rows[count, 1], rows[count, 2] = place, sketch["view"], place_of(views, sketch)
+            rows[count, 3] = rows[count, 2] == INSIDE or _is_telling(views, sketch["view"], sketch["head"]["speed"])
+            count += 1
+    return rows[:count]
+
+
+@inner
+def _can_vote(sketch: Record, began: float) -> bool:
+    return bool(sketch["head_votes"] and not sketch["torn"] and sketch["head"]["t"] > began)
+
+
+@inner
+def _is_telling(views: Records, number: int, speed: float) -> bool:
+    """Whether a vehicle would have crossed this view's seam soon enough to be recognised."""
+    return bool(views[number]["begin"] - views[number - 1]["end"] < 10.0 + 0.9 * TELLING_GAP * max(speed, 0.0))
+
+
+@inner
+def _behind(views: Records, number: int) -> float:
+    """By how much a view's clock lags the one before it, whose tails therefore come late."""
+    return max(views[max(number - 1, 0)]["offset"][CLOCK] - views[number]["offset"][CLOCK], 0.0)
+
+
+@inner
+def _due(views: Records, sketch: Record) -> float:
+    number, tail = sketch["view"], sketch["tail"]
+    left = views[number - 1]["end"] + 20.0 - tail["x"] if number else 0.0
+    wait = min(1.0 + left / max(tail["speed"], 1.0), _LONGEST_WAIT) if left > 0 else 0.0
+    return sketch["end"] + wait + _behind(views, number)  # type: ignore[no-any-return]
+
+
+@inner
+def _judge(views: Records, sketch: Record, votes: Records) -> bool:
+    view, where = views[sketch["view"]], place_of(views, sketch)
+    best, most, across_seam, same_view, telling = 0, 0.0, 0.0, 0.0, False
+    slowest = sketch["head"]["speed"]
+    for index in range(len(votes)):
+        vote = votes[index]
+        slowest = min(slowest, vote["speed"]) if vote["crosses"] else slowest
+        chance = odds(vote, NO_OFFSET)
+        telling |= vote["crosses"] or where == INSIDE
+        across_seam += chance if vote["crosses"] else 0.0
+        same_view += 0.0 if vote["crosses"] else chance
+        if vote["crosses"] and chance > most:
+            best, most = index, chance
+    if where == AT_SEAM and across_seam < 1 < same_view:
+        where, telling = INSIDE, True
+    view["heads"][where] += telling
+    if telling and (where == INSIDE or _is_telling(views, sketch["view"], slowest)):
+        _weigh(view, where, sketch["head"]["t"], across_seam + same_view > 1)
+    teaches = view["known"] and most > max(1.0, _CLEAR * across_seam) and sketch["head"]["t"] >= view["changed"][0]
+    if not teaches or view["doubt"][AT_SEAM] > _MOST_DOUBT / 3 or blur_of(votes[best], 0.0) > _MOST_BLUR:
+        return False
+    vote, own, upstream = votes[best], view["offset"], views[sketch["view"] - 1]["offset"]
+    weight = follow(view["evidence"], vote["ahead"], vote["aside"], blur_of(vote, 0.0))
+    ahead = vote["ahead"] + own[ALONG] - upstream[ALONG] - vote["speed"] * (own[CLOCK] - upstream[CLOCK])
+    aside = vote["aside"] + own[ACROSS] - upstream[ACROSS]
+    add(view["evidence"], ahead, aside, vote["speed"], blur_of(vote, 0.0), weight)
+    return True
+
+
+@inner
+def _weigh(view: Record, where: int, time: float, matched: bool) -> None:
+    """A cumulative sum of the evidence that more heads go unmatched than is usual here."""
+    usual = min(max(view["unmatched"][where], _LEAST_UNMATCHED), _UNMATCHED_IF_WRONG)
+    if view["doubt"][where] == 0 or time < view["doubt_since"][where]:
+        view["doubt_since"][where] = time
+    wrong = _UNMATCHED_IF_WRONG + 0.4 * usual
+    surprise = math.log((1 - wrong) / (1 - usual) if matched else wrong / usual)
+    view["doubt"][where] = min(max(view["doubt"][where] + surprise, 0.0), _MOST_DOUBT)
+    view["unmatched"][where] += (1 - matched - view["unmatched"][where]) / min(view["heads"][where] + 20, _MEMORY)

@@ -1,0 +1,154 @@
+"""Between a stage's queue and its window: items teach the calibrator, wait for it if need be, and are corrected."""
+
+import math
+import zlib
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import groupby
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lanestitch.association.calibration.calibrator import Calibrator
+from lanestitch.association.calibration.cameras import Camera, cameras_of
+from lanestitch.association.solver.graph import NOBODY, Floats, Integers, Records
+from lanestitch.association.window.new_nodes import Traits
+from lanestitch.association.window.window import Run
+from lanestitch.stream.records.packing import correct, unpack_tracks
+from lanestitch.stream.records.pieces import OFFSET, PackedFragment, Piece
+
+Waiting = list[tuple[float, Any, int, float]]
+"""A heap of each item's end, rank and ticket, and when it would start a chain."""
+
+_BATCH = 256  # Items that are costed together,
+_BATCH_SPAN = 2.0  # or seconds' worth of them, once they have been held.
+_UNFOUNDED = 0.9  # The most confidence of a link that rests on a doubtful offset.
+
+
+class Batch(NamedTuple):
+    tickets: list[int]
+    items: list[Any]
+    traits: list[Traits]
+    samples: Floats
+    """Rows of t, x and y, in feet along the direction of travel."""
+    sizes: Integers
+
+
+class Calibration:
+    """A fragment's source is its camera, and a piece's is its segment."""
+
+    def __init__(self, items: Mapping[int, Any], feet: float, direction: int, of_pieces: bool) -> None:
+        self.calibrator = Calibrator(within=not of_pieces)
+        self.held: set[int] = set()
+        """The waiting items that the calibrator has seen."""
+        self.bounds = math.inf, math.inf
+        """The earliest that one of them ends, and that one starts a chain."""
+        self.stamps: dict[int, tuple[int, bytes]] = {}
+        """For each node, its turn at the calibrator and the OFFSET that was taken off it."""
+        self.names: dict[int, str] = {}
+        """Of the views' sources, by their codes."""
+        self._items, self._scales = items, (feet * direction, feet)
+
+    def admit(self, waiting: Waiting, until: float, node: int, seen: Callable[[list[Any]], None]) -> Iterator[Batch]:
+        """Take from `waiting` the items that become nodes from `node` on. `seen` is told of those that are new."""
+        waiting.sort()
+        due = waiting[: bisect_right(waiting, until, key=itemgetter(0))]
+        new, batch = [ticket for _, _, ticket, _ in due if ticket not in self.held], None
+        for low in range(0, len(new), _BATCH):
+            seen((batch := self._observe(new[low : low + _BATCH])).items)
+        self.held.update(new)
+        self.calibrator.learn(until, len(new))
+        self._name_views()
+        if not self.held:
+            return
+        tickets, serials, offsets = self.calibrator.admit(until, waiting[0][0], node)
+        self.held.difference_update(tickets)
+        left = [entry for entry in due if entry[2] in self.held] if self.held else []
+        waiting[: len(due)] = left
+        self.bounds = (left[0][0], min(map(itemgetter(3), left))) if left else (math.inf, math.inf)
+        self.stamps.update(enumerate(zip(serials, offsets.view(f"V{OFFSET.size}").ravel().tolist(), strict=True), node))
+        if batch and tickets == batch.tickets:
+            yield _corrected(batch, offsets)
+            return
+        # Costs draw on the links before them, so a backlog goes in as it would have, had it not been held.
+        ends, low = {ticket: end for end, _, ticket, _ in due}, 0
+        for _, group in groupby(tickets, lambda ticket: math.ceil(ends[ticket] / _BATCH_SPAN)):
+            together = list(group)
+            for start in range(0, len(together), _BATCH):
+                batch = self._unpack(together[start : start + _BATCH])
+                yield _corrected(batch, offsets[low : (low := low + len(batch.tickets))])
+
+    def restore(self, nodes: Mapping[int, int], held: Mapping[int, int]) -> Iterator[Batch]:
+        """Given the `stamps`, the ticket of each node and the turn of each held ticket: the nodes' batches."""
+        numbers, tickets = list(nodes), list(held)
+        for low in range(0, len(numbers), _BATCH):
+            own = numbers[low : low + _BATCH]
+            batch = self._observe([nodes[node] for node in own])
+            serials, packed = zip(*map(self.stamps.__getitem__, own), strict=True)
+            offsets = np.frombuffer(b"".join(packed), "<f4").reshape(-1, 3)
+            self.calibrator.recall(serials, own, offsets)
+            yield _corrected(batch, offsets)
+        for low in range(0, len(tickets), _BATCH):
+            own = self._observe(tickets[low : low + _BATCH]).tickets
+            self.calibrator.recall([held[ticket] for ticket in own], [NOBODY] * len(own), np.zeros((len(own), 3)))
+        self.calibrator.put_in_order()
+        self.held = set(held)
+
+    def doubt(self, runs: Sequence[Run], first: int) -> None:
+        """Lower the confidence of the links that rest on an offset which may be wrong. Nodes begin at `first`."""
+        tails = [
+            tail for run in runs for tail in (NOBODY if run.predecessor is None else run.predecessor, *run.nodes[:-1])
+        ]
+        if heads := self.calibrator.unfounded(first, tails, [node for run in runs for node in run.nodes]):
+            for run in runs:
+                for place, (node, confidence) in enumerate(zip(run.nodes, run.confidences, strict=True)):
+                    if node in heads and confidence is not None:
+                        run.confidences[place] = min(confidence, _UNFOUNDED)
+
+    def forget(self, nodes: range) -> None:
+        self.calibrator.forget(nodes.stop, len(nodes))
+        for node in nodes:
+            del self.stamps[node]
+
+    def offsets(self, nodes: Sequence[int]) -> bytes:
+        return b"".join([self.stamps[node][1] for node in nodes])
+
+    def cameras(self) -> list[Camera]:
+        return cameras_of(self.calibrator.views, self.names)
+
+    def _observe(self, tickets: list[int]) -> Batch:
+        batch = self._unpack(tickets)
+        labels = [
+            (item.end, _code(_source(item)), ticket, traits.log_length, traits.continued, traits.continues)
+            for ticket, item, traits in zip(tickets, batch.items, batch.traits, strict=True)
+        ]
+        self.calibrator.observe(batch.samples, batch.sizes, labels)
+        return batch
+
+    def _unpack(self, tickets: list[int]) -> Batch:
+        items = [self._items[ticket] for ticket in tickets]
+        packed, counts = b"".join([item.samples for item in items]), [item.sampled for item in items]
+        offsets = (
+            np.vstack([item.offset_rows[: item.sampled] for item in items]) if isinstance(items[0], Piece) else None
+        )
+        samples, sizes = unpack_tracks(packed, counts, *self._scales, offsets)
+        return Batch(tickets, items, [item.traits() for item in items], samples, sizes)
+
+    def _name_views(self) -> None:
+        sketches = self.calibrator.sketches
+        for code in set(self.calibrator.views["camera"].tolist()).difference(self.names, (0,)):
+            self.names[code] = _source(self._items[int(sketches["ticket"][sketches["camera"] == code][0])]) or ""
+
+
+def _corrected(batch: Batch, offsets: Records) -> Batch:
+    correct(batch.samples, batch.sizes, offsets)
+    return batch
+
+
+def _source(item: PackedFragment | Piece) -> str | None:
+    return item.segment if isinstance(item, Piece) else item.camera
+
+
+def _code(source: str | None) -> int:
+    return 0 if source is None else 1 + zlib.crc32(source.encode())
