@@ -1,27 +1,21 @@
 """`python -m benchmarks.accuracy [FOLDER]`: every accuracy figure of docs/accuracy.md and the README."""
 
 import argparse
-import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
 from benchmarks.figures import markdown
 from benchmarks.page import with_parts
-from benchmarks.recordings import SETS, Pairs, Recording, read_records, scenes, sets_in, stitched
+from benchmarks.recordings import SETS, Pairs, Recording, scenes, sets_in, stitched
 from lanestitch.association.costs import model
 from lanestitch.lab.evaluation.evaluation import evaluate
 from lanestitch.lab.evaluation.scoring import score
-from lanestitch.lab.truth.known import Truth
-from lanestitch.stream.records.public import Fragment, Input, Trajectory
-from lanestitch.stream.stage.stage import SURE
-
-__all__ = ["read_records"]
+from lanestitch.stream.records.public import Fragment, Trajectory
 
 PAGES = [Path(__file__).parent.parent / name for name in ("docs/accuracy.md", "README.md")]
 
@@ -70,27 +64,6 @@ def score_pairs(trajectories: Iterable[Trajectory], pairs: Pairs) -> dict[str, i
     labelled, same, joined = {name for pair in pairs for name in pair}, sum(pairs.values()), sum(together)
     counts = same, joined, len(pairs) - same, len(together) - joined, len(labelled), len(labelled - home.keys())
     return dict(zip(_PAIRS, counts, strict=True))
-
-
-def measure(trajectories: list[Trajectory], truth: Truth) -> dict[str, float]:
-    measured = score((trajectory.fragment_ids for trajectory in trajectories), truth)
-    links = [link for trajectory in trajectories for link in trajectory.links]
-    right = {link for link in links if truth[link.predecessor].vehicle_id == truth[link.successor].vehicle_id != ""}
-    sure = {link for link in links if link.confidence >= SURE}
-    figures = {name: getattr(measured, name) for name in ("whole", "breaks", "switches", "idf1", "ghosts_kept")}
-    return figures | {"sure are right": len(right & sure) / len(sure), "right are sure": len(right & sure) / len(right)}
-
-
-def links_kept(trajectories: list[Trajectory], records: list[Input], reference: Path) -> float:
-    """The share of another method's links whose two fragments are in one of these trajectories."""
-    home = {name: trajectory.id for trajectory in trajectories for name in trajectory.fragment_ids}
-    rank = {record.id: place for place, record in enumerate(records) if isinstance(record, Fragment)}
-    kept = [
-        earlier in home and home[earlier] == home.get(later)
-        for line in reference.read_text("utf-8").splitlines()
-        for earlier, later in pairwise(sorted(rank.keys() & json.loads(line)["fragment_ids"], key=rank.__getitem__))
-    ]
-    return sum(kept) / len(kept)
 
 
 def judge(recording: Recording) -> Result:

@@ -5,9 +5,11 @@ from itertools import pairwise
 
 import pytest
 
-from benchmarks.accuracy import links_kept, measure, read_records, stitched
+from benchmarks.accuracy import score_pairs
+from benchmarks.recordings import read_pairs, read_records, stitched
 from lanestitch.association.window import snapshot
 from lanestitch.association.window.window import Window
+from lanestitch.lab.evaluation.evaluation import evaluate
 from lanestitch.lab.truth.files import read_truth
 from lanestitch.stream.records.public import Fragment
 from lanestitch.stream.records.settings import Settings
@@ -17,12 +19,16 @@ from tests.stream.traffic import accounted, simulated, stitch, trajectories
 ROAD = {"length": 2000, "duration": 200, "lanes": 3}
 
 
+def measure(found, truth):
+    return vars(evaluate(found, truth=truth).score)
+
+
 def assert_accurate(found, truth, floor, ghosts=0.25):
     measured = measure(found, truth)
     assert measured["whole"] >= floor
     assert measured["ghosts_kept"] <= ghosts
-    assert measured["sure are right"] >= 0.99
-    assert measured["right are sure"] >= 0.8
+    assert measured["sure_right"] >= 0.99
+    assert measured["sure"] >= 0.8
     return measured
 
 
@@ -75,11 +81,13 @@ def test_four_segments_score_like_one(shared):
     assert four["whole"] == pytest.approx(one["whole"], abs=0.01)
 
 
-def test_real_fragments_agree_with_the_authors_method(shared):
-    records = records_of(shared, "i24-snow")
-    found = stitched(records)
-    assert 95 <= len(found) <= 107
-    assert links_kept(found, records, shared / "bench/i24-snow.reference.jsonl") >= 0.95
+@pytest.mark.parametrize("name", ["i24-snow", "i24-jam", "i24-jam-east", "i24-free"])
+def test_real_fragments_are_joined_as_their_labels_say(shared, name):
+    counts = score_pairs(
+        stitched(records_of(shared, f"real/{name}")), read_pairs(shared / f"bench/real/{name}.pairs.csv")
+    )
+    assert counts["joined"] >= counts["same"] - 2
+    assert counts["mixed"] == 0
 
 
 @pytest.mark.parametrize("name", ["paper", "us101", "i80-lane"])

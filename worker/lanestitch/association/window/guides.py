@@ -25,7 +25,7 @@ _LONGEST_WITNESS = 2000.0  # Feet that it may go on from there.
 _MOST_WITNESSES = 8192
 _HALF_LANE = 5.0
 _OWN_WEIGHT = 0.002  # Of the vehicle's own speeds, where a witness at its side has 1.
-_LEAST_WITNESSED = 0.5  # A share of the phases.
+_LEAST_WITNESSED = 0.8  # A share of the phases.
 _ADJUSTMENTS = 5
 _FASTEST_PACE = 0.95  # As a share of the wave speed, which no pace can reach.
 
