@@ -74,6 +74,9 @@ class Bridge:
             chances = align(*crossing[:4])
             self._link(live, arrivals, self._choose(live, crossing, chances))
             awaited += _awaited(crossing, chances, due, self.cleared)
+        # What seemed to come back may soon be found dark again, in part.
+        if now < self.stretches[-1][UNTIL] + 2 * LINGERING < math.inf:
+            awaited.append(self.cleared)
         self.decided = due
         self.cleared = max(self.cleared, min(awaited), now - LONGEST_CROSSING)
         self.since = max(self.since, self.cleared - _CONTEXT)
@@ -85,7 +88,7 @@ class Bridge:
         """Two stretches have become one."""
         self.stretches = sorted(self.stretches + other.stretches, key=itemgetter(SINCE))
         self.since, self.cleared = min(self.since, other.since), min(self.cleared, other.cleared)
-        self.decided, self.confirmed = min(self.decided, other.decided), self.confirmed or other.confirmed
+        self.decided = min(self.decided, other.decided)
 
     def _choose(self, live: Live, crossing: Crossing, chances: Floats) -> dict[int, tuple[int, float]]:
         """For the undecided heads, the likeliest tails that are still to be had, and their chances."""

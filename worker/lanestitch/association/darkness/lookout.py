@@ -11,10 +11,12 @@ from lanestitch.association.costs.tracks import position
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import NOBODY, Floats, Record, Records, at
 
-SHORTEST, LONGEST = 400.0, 8000.0
+SHORTEST, LONGEST = 200.0, 8000.0
 """Feet. Motion alone carries a vehicle across less; beyond more, order says too little."""
 EDGE = 50.0
 """How far from a stretch's edge its vehicles may still be seen."""
+GLIMPSE = 6.0
+"""A stub that the circulation links across fewer seconds than this is a glimpse of a vehicle, not a ghost."""
 
 BEGIN, END, SINCE, UNTIL = range(4)
 """The columns of a stretch."""
@@ -22,8 +24,8 @@ BEGIN, END, SINCE, UNTIL = range(4)
 _CELL, _MAX_CELLS = 25.0, 1 << 16
 _UNSEEN_FOR = (2.0, 8.0, 30.0)
 _MEMORY = 75.0
-_BRIEF, _INSTANT = 2.0, 0.4  # Seconds.
-_VANISHED, _RETURNED, _LIT = 6, 3, 3  # Vehicles that make each case.
+_BRIEF, _INSTANT = 2.0, 0.4
+_VANISHED, _RETURNED = 6, 3  # Vehicles that make each case.
 _ONE_LANE = 8.0
 _T, _X, _Y = range(3)
 
@@ -72,19 +74,24 @@ def find_dark(nodes: Records, tracks: Records, first: int, end: int, now: float,
 def find_light(nodes: Records, tracks: Records, first: int, end: int, now: float, stretch: Floats) -> tuple[float, int]:
     """When a dark stretch was seen again, or infinity; and how many vehicles were seen anywhere since it went dark."""
     begin, stop, since = stretch[BEGIN] + EDGE, stretch[END] - EDGE, stretch[SINCE] + 1.0
-    earliest, inside, anywhere = np.inf, 0, 0
+    earliest = second = third = np.inf
+    inside = vanished = anywhere = 0
     for number in range(first, end):
         track = at(tracks, number)
         head, tail = track["head"], track["tail"]
         if tail["t"] < max(since, now - _UNSEEN_FOR[-1]) or not _is_vehicle(nodes, tracks, first, number):
             continue
         anywhere += 1
+        at_edge = tail["t"] <= now and abs(tail["x"] - stretch[BEGIN]) < EDGE
+        vanished += at_edge and not _goes_on(nodes, tracks, number, _BRIEF)
         for knot in range(track["knots"] if head["x"] < stop and tail["x"] > begin else 0):
             time = head["t"] + knot * track["step"]
             if since < time <= now and begin < head["x"] + track["path"][knot, 0] < stop:
-                earliest, inside = min(earliest, time), inside + 1
+                earliest, second, third = min(earliest, time), min(second, max(earliest, time)), min(third, max(second, time))
+                inside += 1
                 break
-    return earliest if inside >= _LIT else np.inf, anywhere
+    # One or two may be ghosts.
+    return third if 3 * inside > vanished else np.inf, anywhere
 
 
 @inner
@@ -94,23 +101,21 @@ def _is_vehicle(nodes: Records, tracks: Records, first: int, number: int) -> boo
     if track["host"] != NOBODY or node["choice"] == number or track["tail"]["x"] - track["head"]["x"] < 10.0:
         return False
     lasts = track["tail"]["t"] - track["head"]["t"] >= _BRIEF
-    return lasts or _goes_on(nodes, tracks, number) or _carries_on(nodes, tracks, first, number)
+    return lasts or _goes_on(nodes, tracks, number, GLIMPSE) or _carries_on(nodes, tracks, first, number, GLIMPSE)
 
 
 @inner
-def _goes_on(nodes: Records, tracks: Records, number: int) -> bool:
+def _goes_on(nodes: Records, tracks: Records, number: int, within: float) -> bool:
     taker, track = at(nodes, number)["taker"], at(tracks, number)
-    return bool(
-        track["continues"] or (taker != NOBODY and at(tracks, taker)["head"]["t"] - track["tail"]["t"] < _BRIEF)
-    )
+    gap = math.inf if taker == NOBODY else at(tracks, taker)["head"]["t"] - track["tail"]["t"]
+    return bool(track["continues"] or gap < within)
 
 
 @inner
-def _carries_on(nodes: Records, tracks: Records, first: int, number: int) -> bool:
+def _carries_on(nodes: Records, tracks: Records, first: int, number: int, within: float) -> bool:
     choice, track = at(nodes, number)["choice"], at(tracks, number)
-    return bool(
-        track["continued"] or (choice >= first and track["head"]["t"] - at(tracks, choice)["tail"]["t"] < _BRIEF)
-    )
+    gap = math.inf if choice < first else track["head"]["t"] - at(tracks, choice)["tail"]["t"]
+    return bool(track["continued"] or gap < within)
 
 
 @kernel
@@ -125,10 +130,10 @@ def _loose_ends(
         head, tail = track["head"], track["tail"]
         if head["t"] > now or tail["t"] < now - _MEMORY or not _is_vehicle(nodes, tracks, first, number):
             continue
-        if tail["t"] <= now and tail["x"] < extent[1] - EDGE and not _goes_on(nodes, tracks, number):
+        if tail["t"] <= now and tail["x"] < extent[1] - EDGE and not _goes_on(nodes, tracks, number, _BRIEF):
             tails[vanished, _T], tails[vanished, _X], tails[vanished, _Y] = tail["t"], tail["x"], tail["y"]
             vanished += 1
-        if not _carries_on(nodes, tracks, first, number):
+        if not _carries_on(nodes, tracks, first, number, _BRIEF):
             heads[appeared, _T], heads[appeared, _X], heads[appeared, _Y] = head["t"], head["x"], head["y"]
             appeared += 1
     return tails[:vanished], heads[:appeared]

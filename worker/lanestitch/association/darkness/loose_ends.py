@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lanestitch.association.darkness.lookout import BEGIN, EDGE, END, SINCE, UNTIL
+from lanestitch.association.darkness.lookout import BEGIN, EDGE, END, GLIMPSE, SINCE, UNTIL
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import ENTER, NOBODY, Floats, Integers, Record, Records, at
 
@@ -82,15 +82,15 @@ def hold(
 @inner
 def _vanishes(nodes: Records, tracks: Records, number: int, stretches: Floats) -> bool:
     track, taker = at(tracks, number), at(nodes, number)["taker"]
-    tail, linked = track["tail"], taker not in (NOBODY, number)
+    tail = track["tail"]
     if track["host"] != NOBODY or track["continues"]:
         return False
-    if linked and not _is_through(tail, at(tracks, taker)["head"], stretches):
-        return False
+    if taker not in (NOBODY, number):
+        return _is_through(tail, at(tracks, taker)["head"], stretches)
     for row in range(len(stretches)):
         begin, stop, since, until = _bounds(stretches, row)
         near = begin - _NEAR < tail["x"] < stop + (EDGE / 2 if tail["t"] < since + 1.0 else -EDGE)
-        if near and since - (1 + 2 * linked) * LINGERING < tail["t"] < until:
+        if near and since - LINGERING < tail["t"] < until:
             return True
     return False
 
@@ -98,21 +98,24 @@ def _vanishes(nodes: Records, tracks: Records, number: int, stretches: Floats) -
 @inner
 def _appears(nodes: Records, tracks: Records, first: int, number: int, stretches: Floats) -> bool:
     track, choice = at(tracks, number), at(nodes, number)["choice"]
-    head, linked = track["head"], choice not in (ENTER, number)
+    head = track["head"]
     if track["host"] != NOBODY or track["continued"]:
         return False
-    if linked and (choice < first or not _is_through(at(tracks, choice)["tail"], head, stretches)):
-        return False
+    if choice not in (ENTER, number):
+        return choice >= first and _is_through(at(tracks, choice)["tail"], head, stretches)
     for row in range(len(stretches)):
         begin, stop, since, until = _bounds(stretches, row)
         near = begin + (-EDGE / 2 if head["t"] > until - 1.0 else EDGE) < head["x"] < stop + _NEAR
-        if near and since < head["t"] < until + (1 + 2 * linked) * LINGERING:
+        if near and since < head["t"] < until + LINGERING:
             return True
     return False
 
 
 @inner
 def _is_through(tail: Record, head: Record, stretches: Floats) -> bool:
+    """Whether a link passes through the dark, and is more than a step to or from a glimpse within it."""
+    if head["t"] - tail["t"] < GLIMPSE and (_is_deep(tail, stretches) or _is_deep(head, stretches)):
+        return False
     for row in range(len(stretches)):
         begin, stop, since, until = _bounds(stretches, row)
         margin = -EDGE if tail["t"] < since + 1.0 and head["t"] > until - 1.0 else EDGE
@@ -120,6 +123,15 @@ def _is_through(tail: Record, head: Record, stretches: Floats) -> bool:
         if meanwhile and tail["x"] < stop - margin and head["x"] > begin + margin:
             return True
     return False
+
+
+@inner
+def _is_deep(end: Record, stretches: Floats) -> bool:
+    deep = False
+    for row in range(len(stretches)):
+        begin, stop, since, until = _bounds(stretches, row)
+        deep |= begin + EDGE < end["x"] < stop - EDGE and since + 1.0 < end["t"] < until - 1.0
+    return deep
 
 
 @inner
@@ -150,10 +162,9 @@ def _describe(
         number = other
     loose["size"][0], loose["size"][1], loose["weight"] = length / weight, width / weight, weight
     loose["stub"] = seen < _STUB
-    loose["aside"] = True
+    loose["ghost"], loose["aside"] = loose["stub"] and _is_deep(end, stretches), True
     for row in range(len(stretches)):
         begin, stop, since, until = _bounds(stretches, row)
-        loose["ghost"] |= loose["stub"] and begin + EDGE < end["x"] < stop - EDGE and since + 1 < end["t"] < until - 1
         loose["aside"] &= not (begin - EDGE < end["x"] < stop + EDGE and since - 1 < end["t"] < until + 1)
 
 

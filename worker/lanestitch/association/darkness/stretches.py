@@ -76,12 +76,18 @@ class Darkness:
         return [bridge for bridge in self._bridges if bridge.confirmed and not bridge.done]
 
     def _look(self, live: Live, now: float) -> None:
-        for bridge in self._bridges:
+        found = [[*row, math.inf] for row in find_dark(*live[:4], now, live.site["extent"].copy()).tolist()]
+        for bridge in self._bridges.copy():
             if (stretch := bridge.stretches[-1])[UNTIL] == math.inf:
                 stretch[UNTIL], seen = find_light(*live[:4], now, np.array(stretch))
-                bridge.confirmed |= seen > 0
-        for begin, end, since in find_dark(*live[:4], now, live.site["extent"].copy()).tolist():
-            self._note([begin, end, since, math.inf])
+                if seen and not bridge.confirmed:
+                    self._bridges.remove(bridge)
+                    self._note(stretch)
+        for stretch in found:
+            if find_light(*live[:4], now, np.array(stretch))[1]:
+                self._note(stretch)
+            elif all(bridge.confirmed for bridge in self._bridges):
+                self._bridges.append(Bridge([stretch]))
         for bridge in self._at_work():
             if bridge.since == -math.inf:
                 oldest = live.tracks[live.first % len(live.tracks)]["tail"]["t"] if live.first else live.site["began"]
@@ -90,26 +96,32 @@ class Darkness:
 
     def _note(self, found: list[float]) -> None:
         """It is new, or a known stretch that is now better placed, or one that has grown, shrunk or met another."""
-        kin = [bridge for bridge in self._bridges if not bridge.done and _touch(bridge.stretches[-1], found)]
+        kin = [bridge for bridge in self._at_work() if _touch(bridge.stretches[-1], found)]
         if not kin:
             done = [bridge for bridge in self._bridges if bridge.done]
             if len(done) >= _REMEMBERED:
                 self._bridges.remove(done[0])
             if len(self._bridges) < _MOST_BRIDGES:
-                self._bridges.append(Bridge([found]))
+                self._bridges.append(Bridge([found], confirmed=True))
             return
         bridge, known = kin[0], kin[0].stretches[-1]
-        grown = max(known[BEGIN] - found[BEGIN], found[END] - known[END]) > 2 * EDGE
-        if len(kin) == 1 and known[UNTIL] == math.inf and not (grown and found[SINCE] > known[SINCE] + _LOOK_EVERY):
+        grown = _outgrows(found, known) and found[SINCE] > known[SINCE] + _LOOK_EVERY
+        if len(kin) == 1 and known[UNTIL] == math.inf and not grown:
             known[BEGIN], known[END] = found[BEGIN], found[END]
             return
         for other in kin[1:]:
             self._bridges.remove(other)
             bridge.absorb(other)
-        for shape in bridge.stretches:
+        for shape in reversed(bridge.stretches):
             if shape[UNTIL] == math.inf:
                 shape[UNTIL] = max(found[SINCE], shape[SINCE])
+            if _touch(shape, found) and not _outgrows(found, shape):
+                found[SINCE] = min(found[SINCE], shape[SINCE])
         bridge.stretches = [*bridge.stretches, found][-_MOST_SHAPES:]
+
+
+def _outgrows(found: list[float], known: list[float]) -> bool:
+    return max(known[BEGIN] - found[BEGIN], found[END] - known[END]) > 2 * EDGE
 
 
 def _touch(known: list[float], found: list[float]) -> bool:
