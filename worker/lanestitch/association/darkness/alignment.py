@@ -14,8 +14,8 @@ from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import NOBODY, Floats, Record, Records
 
 _ROUNDS = 10
-_STUB, _ASIDE = 0.3, 0.1  # How much likelier such an end is to have no other.
-_CHANGING, _LEAVING = 0.06, 0.01  # What is expected before any vehicle has crossed,
+_STUB, _ASIDE = 0.9, 0.1  # How much likelier such an end is to have no other.
+_CHANGING, _LEAVING = 0.06, 0.005  # What is expected before any vehicle has crossed,
 _PRIOR_VEHICLES = 15.0  # and how many vehicles that counts for.
 _KEEPING = (0.2, 0.45, 0.25, 0.1)  # The share of each way to keep a spacing.
 _WAYS = len(SPACING_SPREADS) + 1
@@ -115,8 +115,13 @@ def _alone(ends: Records, rates: Floats) -> Floats:
     """The weight of each end's having no other end here."""
     weights = np.empty(len(ends))
     for index, end in enumerate(ends):
-        weights[index] = rates[end["lane"]] + end["excused"] + _STUB * end["stub"] + _ASIDE * end["aside"]
+        weights[index] = rates[end["lane"]] + end["excused"] + _ghostly(end) + _ASIDE * end["aside"]
     return weights
+
+
+@inner
+def _ghostly(end: Record) -> float:
+    return _STUB * math.exp(min(0.5 * (19.0 - end["worth"]), 3.0))
 
 
 @inner
@@ -125,7 +130,7 @@ def _straying(pair: Record, changing: float) -> float:
     twice = 0.002 + changing * changing / 2
     if pair["in_file"] > 0 or pair["sideways"] > 18.0:
         return twice
-    return changing / 2 + 0.3 * math.exp(-0.5 * (pair["sideways"] / 4.0) ** 2)
+    return changing / 2 + 0.7 * math.exp(-0.5 * (pair["sideways"] / 4.0) ** 2)
 
 
 @inner
@@ -156,7 +161,7 @@ def _learn_losses(ends: Records, out_of_order: Floats, skips: Floats, rates: Flo
     for lane in range(len(rates)):
         lost, count = _PRIOR_VEHICLES * _LEAVING, _PRIOR_VEHICLES
         for index in range(len(ends)):
-            if ends[index]["lane"] == lane and ends[index]["excused"] < 0.1 and not ends[index]["stub"]:
+            if ends[index]["lane"] == lane and ends[index]["excused"] < 0.1 and _ghostly(ends[index]) < 0.01:
                 lost += max(out_of_order[index], 0.0) * rates[lane] / skips[index]
                 count += 1
         rates[lane] = lost / count

@@ -67,9 +67,10 @@ def pair_up(paces: Paces, tails: Records, heads: Records, size_noise: Floats) ->
             pair["like"] = (0.002 + like / (usual_like[column] + like / _SAMPLED)) ** 0.9
             pair["timely"], pair["sideways"] = _density(miss, spread) * room[column], abs(head["y"] - tail["y"])
             if tail["lane"] == head["lane"]:
+                pair["like"] *= (_density(pair["sideways"], 1.1) / 0.12) ** 0.5
                 ahead = (tail["spacing"] + head["spacing"]) / 2 if tail["spacing"] + head["spacing"] > 0 else np.inf
                 pair["in_file"] = pair["timely"] ** (1 - math.exp(-ahead / memory))
-                pair["in_order"] = pair["timely"] ** (1 - math.exp(-(ahead + 2 * room[column]) / memory))
+                pair["in_order"] = pair["timely"] ** (1 - math.exp(-(ahead + 5 * room[column]) / memory))
                 of_tail[column] = count
                 if ahead < np.inf and of_leader[column - 1] != NOBODY:
                     pair["before"], pairs[of_leader[column - 1]]["after"] = of_leader[column - 1], count
@@ -108,14 +109,14 @@ def _timing(paces: Paces, tail: Record, head: Record) -> tuple[float, float, flo
     change = abs(head["speed"] - tail["speed"])
     # Where a queue begins or ends in the dark, no wave ties the two sides together.
     front = min(change / 50.0, 1.0) * min(max(max(head["speed"], tail["speed"]) - 35.0, 0.0) / 25.0, 1.0)
-    variance = (4.0 + distance * (0.025 + 0.04 * front)) ** 2 + (1.5 * unseen) ** 2
+    variance = (6.0 + distance * (0.018 + 0.04 * front)) ** 2 + (1.5 * unseen) ** 2
     if tail["lane"] != head["lane"]:
         other = lead(paces, tail["lane"], tail, head, _STRIDE)[0]
-        carried, variance = (carried + other) / 2, variance + (carried - other) ** 2 / 12 + 5.0**2
+        carried, variance = (carried + other) / 2, variance + (carried - other) ** 2 / 12 + 12.0**2
     speed = distance / gap
     stretch = 1 + speed / WAVE_SPEED
     own = (distance - gap * (tail["speed"] + head["speed"]) / 2) / stretch
-    own_variance = 2.0**2 + 0.03 * gap**3 * (55.0 / max(speed, 5.0)) ** 4 + (0.12 * change * gap / stretch) ** 2
+    own_variance = 4.0**2 + 0.045 * gap**3 * (55.0 / max(speed, 5.0)) ** 4 + (0.3 * change * gap / stretch) ** 2
     free = variance / (variance + own_variance)
     spread = math.sqrt(free * own_variance * (1 + free * (1 - free)))
     return carried + free * (own - carried), spread, 50.0 + (1 - free) * 0.4 * distance
@@ -142,7 +143,7 @@ def _backgrounds(tails: Records, heads: Records, size_noise: Floats) -> tuple[Fl
         for other in heads[max(index - 15, 0) : index + 16]:
             if other["lane"] == head["lane"] and other["spacing"] > 0:
                 total, count = total + other["spacing"], count + 1
-                spaced[index] += _density(math.log(other["spacing"] / head["spacing"]), 0.1)
+                spaced[index] += _density(math.log(other["spacing"] / head["spacing"]), 0.07)
         spaced[index], room[index] = spaced[index] / count, total / count
     return like, spaced, room
 

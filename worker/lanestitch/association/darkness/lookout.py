@@ -83,11 +83,15 @@ def find_light(nodes: Records, tracks: Records, first: int, end: int, now: float
             continue
         anywhere += 1
         at_edge = tail["t"] <= now and abs(tail["x"] - stretch[BEGIN]) < EDGE
-        vanished += at_edge and not _goes_on(nodes, tracks, number, _BRIEF)
+        vanished += at_edge and not goes_on(nodes, tracks, number, _BRIEF)
         for knot in range(track["knots"] if head["x"] < stop and tail["x"] > begin else 0):
             time = head["t"] + knot * track["step"]
             if since < time <= now and begin < head["x"] + track["path"][knot, 0] < stop:
-                earliest, second, third = min(earliest, time), min(second, max(earliest, time)), min(third, max(second, time))
+                earliest, second, third = (
+                    min(earliest, time),
+                    min(second, max(earliest, time)),
+                    min(third, max(second, time)),
+                )
                 inside += 1
                 break
     # One or two may be ghosts.
@@ -101,18 +105,18 @@ def _is_vehicle(nodes: Records, tracks: Records, first: int, number: int) -> boo
     if track["host"] != NOBODY or node["choice"] == number or track["tail"]["x"] - track["head"]["x"] < 10.0:
         return False
     lasts = track["tail"]["t"] - track["head"]["t"] >= _BRIEF
-    return lasts or _goes_on(nodes, tracks, number, GLIMPSE) or _carries_on(nodes, tracks, first, number, GLIMPSE)
+    return lasts or goes_on(nodes, tracks, number, GLIMPSE) or carries_on(nodes, tracks, first, number, GLIMPSE)
 
 
 @inner
-def _goes_on(nodes: Records, tracks: Records, number: int, within: float) -> bool:
+def goes_on(nodes: Records, tracks: Records, number: int, within: float) -> bool:
     taker, track = at(nodes, number)["taker"], at(tracks, number)
     gap = math.inf if taker == NOBODY else at(tracks, taker)["head"]["t"] - track["tail"]["t"]
     return bool(track["continues"] or gap < within)
 
 
 @inner
-def _carries_on(nodes: Records, tracks: Records, first: int, number: int, within: float) -> bool:
+def carries_on(nodes: Records, tracks: Records, first: int, number: int, within: float) -> bool:
     choice, track = at(nodes, number)["choice"], at(tracks, number)
     gap = math.inf if choice < first else track["head"]["t"] - at(tracks, choice)["tail"]["t"]
     return bool(track["continued"] or gap < within)
@@ -130,10 +134,10 @@ def _loose_ends(
         head, tail = track["head"], track["tail"]
         if head["t"] > now or tail["t"] < now - _MEMORY or not _is_vehicle(nodes, tracks, first, number):
             continue
-        if tail["t"] <= now and tail["x"] < extent[1] - EDGE and not _goes_on(nodes, tracks, number, _BRIEF):
+        if tail["t"] <= now and tail["x"] < extent[1] - EDGE and not goes_on(nodes, tracks, number, _BRIEF):
             tails[vanished, _T], tails[vanished, _X], tails[vanished, _Y] = tail["t"], tail["x"], tail["y"]
             vanished += 1
-        if not _carries_on(nodes, tracks, first, number, _BRIEF):
+        if not carries_on(nodes, tracks, first, number, _BRIEF):
             heads[appeared, _T], heads[appeared, _X], heads[appeared, _Y] = head["t"], head["x"], head["y"]
             appeared += 1
     return tails[:vanished], heads[:appeared]

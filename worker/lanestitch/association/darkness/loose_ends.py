@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from lanestitch.association.darkness.lookout import BEGIN, EDGE, END, GLIMPSE, SINCE, UNTIL
+from lanestitch.association.costs.ends import is_stub
+from lanestitch.association.costs.model import NAT
+from lanestitch.association.darkness.lookout import BEGIN, EDGE, END, GLIMPSE, SINCE, UNTIL, carries_on, goes_on
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import ENTER, NOBODY, Floats, Integers, Record, Records, at
 
@@ -19,7 +21,7 @@ LOOSE_END = np.dtype(
         ("weight", "f8"),
         ("kind", "i8"),
         ("origin", "i8"),
-        ("stub", "?"),  # Its whole chain is so short that it may be a ghost.
+        ("worth", "f8"),  # In nats, how sure it is that its chain is no ghost.
         ("ghost", "?"),  # It is a stub in the midst of the dark.
         ("aside", "?"),  # It is not at the edge of the dark.
         ("lane", "i8"),
@@ -45,7 +47,7 @@ def gather(
     vanished = appeared = 0
     for number in range(first, end):
         track = at(tracks, number)
-        if since <= track["tail"]["t"] <= now and _vanishes(nodes, tracks, number, stretches):
+        if since <= track["tail"]["t"] <= now and _vanishes(nodes, tracks, first, number, stretches):
             _describe(nodes, tracks, first, number, stretches, True, tails[vanished])
             vanished += 1
         if since <= track["head"]["t"] <= now and _appears(nodes, tracks, first, number, stretches):
@@ -75,18 +77,18 @@ def hold(
             if node["choice"] >= first:
                 held[node["choice"] & (len(held) - 1)] = True
         taken = node["taker"] not in (NOBODY, number) and at(tracks, node["taker"])["head"]["t"] < decided
-        if track["tail"]["t"] >= cleared and not taken and _vanishes(nodes, tracks, number, stretches):
+        if track["tail"]["t"] >= cleared and not taken and _vanishes(nodes, tracks, first, number, stretches):
             held[number & (len(held) - 1)] = True
 
 
 @inner
-def _vanishes(nodes: Records, tracks: Records, number: int, stretches: Floats) -> bool:
+def _vanishes(nodes: Records, tracks: Records, first: int, number: int, stretches: Floats) -> bool:
     track, taker = at(tracks, number), at(nodes, number)["taker"]
     tail = track["tail"]
     if track["host"] != NOBODY or track["continues"]:
         return False
     if taker not in (NOBODY, number):
-        return _is_through(tail, at(tracks, taker)["head"], stretches)
+        return _is_through(nodes, tracks, first, number, taker, stretches)
     for row in range(len(stretches)):
         begin, stop, since, until = _bounds(stretches, row)
         near = begin - _NEAR < tail["x"] < stop + (EDGE / 2 if tail["t"] < since + 1.0 else -EDGE)
@@ -102,7 +104,7 @@ def _appears(nodes: Records, tracks: Records, first: int, number: int, stretches
     if track["host"] != NOBODY or track["continued"]:
         return False
     if choice not in (ENTER, number):
-        return choice >= first and _is_through(at(tracks, choice)["tail"], head, stretches)
+        return choice >= first and _is_through(nodes, tracks, first, choice, number, stretches)
     for row in range(len(stretches)):
         begin, stop, since, until = _bounds(stretches, row)
         near = begin + (-EDGE / 2 if head["t"] > until - 1.0 else EDGE) < head["x"] < stop + _NEAR
@@ -112,10 +114,16 @@ def _appears(nodes: Records, tracks: Records, first: int, number: int, stretches
 
 
 @inner
-def _is_through(tail: Record, head: Record, stretches: Floats) -> bool:
+def _is_through(nodes: Records, tracks: Records, first: int, earlier: int, later: int, stretches: Floats) -> bool:
     """Whether a link passes through the dark, and is more than a step to or from a glimpse within it."""
-    if head["t"] - tail["t"] < GLIMPSE and (_is_deep(tail, stretches) or _is_deep(head, stretches)):
-        return False
+    tail, head = at(tracks, earlier)["tail"], at(tracks, later)["head"]
+    if head["t"] - tail["t"] < GLIMPSE:
+        if _is_deep(tail, stretches) and (
+            carries_on(nodes, tracks, first, earlier, GLIMPSE) or not is_stub(at(tracks, earlier))
+        ):
+            return False
+        if _is_deep(head, stretches) and (goes_on(nodes, tracks, later, GLIMPSE) or not is_stub(at(tracks, later))):
+            return False
     for row in range(len(stretches)):
         begin, stop, since, until = _bounds(stretches, row)
         margin = -EDGE if tail["t"] < since + 1.0 and head["t"] > until - 1.0 else EDGE
@@ -144,10 +152,11 @@ def _describe(
     sideways = end["drift"] * min(end["span"], 1.0) if abs(end["drift"]) > 1.0 else 0.0
     loose["y"] = end["y"] + (1 if is_tail else -1) * min(max(sideways, -4.0), 4.0)
     loose["kind"], loose["origin"] = track["kind"], track["origin"]
-    seen = weight = length = width = 0.0
+    seen = worth = weight = length = width = 0.0
     for _ in range(_SIZE_MEMORY):
         node, member = at(nodes, number), at(tracks, number)
         seen += member["tail"]["t"] - member["head"]["t"]
+        worth -= node["include"] / NAT
         if not math.isnan(member["size"][0]):
             weight += member["weight"]
             length += member["weight"] * member["size"][0]
@@ -155,14 +164,13 @@ def _describe(
         other = node["choice"] if is_tail else node["taker"]
         if other < first or other == number:
             break
-        earlier, later = (at(tracks, other), member) if is_tail else (member, at(tracks, other))
-        gap = later["head"]["t"] - earlier["tail"]["t"]
-        if not later["continued"] and (gap > 8.0 or _is_through(earlier["tail"], later["head"], stretches)):
+        earlier, later = (other, number) if is_tail else (number, other)
+        far = at(tracks, later)["head"]["t"] - at(tracks, earlier)["tail"]["t"] > 8.0
+        if not at(tracks, later)["continued"] and (far or _is_through(nodes, tracks, first, earlier, later, stretches)):
             break
         number = other
     loose["size"][0], loose["size"][1], loose["weight"] = length / weight, width / weight, weight
-    loose["stub"] = seen < _STUB
-    loose["ghost"], loose["aside"] = loose["stub"] and _is_deep(end, stretches), True
+    loose["worth"], loose["ghost"], loose["aside"] = worth, seen < _STUB and _is_deep(end, stretches), True
     for row in range(len(stretches)):
         begin, stop, since, until = _bounds(stretches, row)
         loose["aside"] &= not (begin - EDGE < end["x"] < stop + EDGE and since - 1 < end["t"] < until + 1)
