@@ -86,7 +86,7 @@ def test_real_fragments_are_joined_as_their_labels_say(shared, name):
     counts = score_pairs(
         stitched(records_of(shared, f"real/{name}")), read_pairs(shared / f"bench/real/{name}.pairs.csv")
     )
-    assert counts["joined"] >= counts["same"] - 2
+    assert counts["joined"] >= 0.98 * counts["same"]
     assert counts["mixed"] == 0
 
 
