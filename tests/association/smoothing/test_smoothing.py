@@ -225,7 +225,14 @@ def test_a_box_that_drifts_back_a_little_stands():
 @pytest.mark.parametrize("rate", [2, 10, 30])
 @pytest.mark.parametrize(
     ("speed", "views"),
-    [(90, [(0, 3)]), (90, [(0, 0.5)]), (90, [(0, 3), (5, 9)]), (2, [(0, 30)]), (3, [(0, 1), (2, 3), (4, 5), (6, 7)])],
+    [
+        (90, [(0, 3)]),
+        (90, [(0, 0.5)]),
+        (90, [(0, 3), (5, 9)]),
+        (2, [(0, 30)]),
+        (3, [(0, 1), (2, 3), (4, 5), (6, 7)]),
+        (50, [(0, 0), (1, 1), (2, 2)]),
+    ],
 )
 def test_a_vehicle_that_goes_against_its_direction_keeps_its_motion(speed, views, rate):
     t, x, _, speeds, _ = rebuilt(*(seen(lambda t: -speed * t, *view, rate) for view in views), reverses=True)

@@ -38,7 +38,8 @@ class Manoeuvres(NamedTuple):
 
 def manoeuvres(t: Floats, values: Floats, edges: Integers, noise: float, free: Floats, spacing: float) -> Manoeuvres:
     """`free` is the coefficients of a fit without limits, whose knots are `spacing` apart from time 0."""
-    speeds = _speeds(t, values, edges)
+    lone = np.diff(edges) == 1  # Lone samples have no speed, so a run of them counts as one fragment.
+    speeds = _speeds(t, values, np.delete(edges, 1 + np.flatnonzero(lone[:-1] & lone[1:])))
     time, speed, seconds, fragment = speeds[np.argsort(speeds[:, 0], kind="stable")].T
     if len(speed) >= 3:
         reach = 2 if len(speed) >= 5 else 1
