@@ -2,33 +2,38 @@
 
 import math
 
+from lanestitch.association.costs.errors import bulk
 from lanestitch.association.costs.model import NAT
 from lanestitch.association.costs.site import ENTRY, EXIT, usual_place
+from lanestitch.association.costs.tracks import duration_of, is_stub
 from lanestitch.association.jit import inner
 from lanestitch.association.solver.graph import Integers, Record, Records, at
 
-_STUB, _RECENT = 2.5, 20.0  # Seconds.
+_RECENT = 20.0  # Seconds.
 _CRAWL = 20.0  # Feet a second: the mean speed of a vehicle that is now slower.
 _PRIOR_VEHICLES = 0.3
+_LONGEST_FROZEN = 6.0  # Seconds.
+_BESIDE = 300.0  # Feet.
+_FROZEN_SHARE = 0.6  # Of the speed by which the traffic exceeds a crawl.
+_SEVERAL = 3
 
 
 @inner
-def is_stub(track: Record) -> bool:
-    """Whether a track is so short that it may be a ghost."""
-    return track["tail"]["t"] - track["head"]["t"] < _STUB  # type: ignore[no-any-return]
-
-
-@inner
-def set_end_costs(node: Record, track: Record, plausibility: float, speck: bool, site: Record, model: Record) -> None:
-    enter = model["enter"] - model["enter_relief"] * usual_place(site, ENTRY, track["head"], model)
-    hidden = (track["head"]["t"] - site["began"]) * max(track["head"]["speed"], _CRAWL)
+def set_end_costs(
+    node: Record, track: Record, plausibility: float, frozen: bool, speck: bool, site: Record, model: Record
+) -> None:
+    head = track["head"]
+    hidden = (head["t"] - site["began"]) * max(head["speed"], _CRAWL)
+    enter = model["enter"] - model["enter_relief"] * usual_place(site, ENTRY, head, model)
     enter = min(enter, model["enter_hidden"] + hidden / model["hidden_length"])
     exit_ = model["exit"] - model["exit_relief"] * usual_place(site, EXIT, track["tail"], model)
-    duration = track["tail"]["t"] - track["head"]["t"]
-    reward = model["include"] + model["include_growth"] * min(max(duration - model["ghost_duration"], 0.0), 8.0)
+    growth = min(max(duration_of(track) - model["ghost_duration"], 0.0), 8.0)
+    reward = model["include"] + model["include_growth"] * growth
     if is_stub(track):
-        reward += model["plausibility"] * plausibility
-        reward -= model["swerving"] * math.log1p((track["head"]["drift"] * min(duration, 1.0) / 1.5) ** 2)
+        reward += _stub_evidence(track, plausibility, model)
+        exit_ = max(exit_, model["lone_stub"] - enter)
+    if frozen:
+        reward = min(reward, model["include"] - model["plausibility"])
     if speck:
         reward = model["speck_include"]
     if track["doubted"]:
@@ -37,16 +42,34 @@ def set_end_costs(node: Record, track: Record, plausibility: float, speck: bool,
 
 
 @inner
-def plausibility(tracks: Records, number: int, near: Integers, model: Record) -> float:
-    """In nats: how much more this track's lane and speed are like the recent traffic's than a ghost's would be."""
-    head = at(tracks, number)["head"]
-    speed_spread = 6.0 + 0.15 * abs(head["speed"])
+def plausibility(tracks: Records, number: int, near: Integers, model: Record) -> tuple[float, bool]:
+    """In nats, how much more a brief track's lane and speed are like the recent traffic's than a ghost's would be.
+
+    Also whether it is a frozen box: one that the traffic of its own lane would have run over.
+    """
+    track = at(tracks, number)
+    if duration_of(track) > _LONGEST_FROZEN:
+        return 0.0, False
+    head, speed = track["head"], max(track["head"]["speed"], track["tail"]["speed"])
+    lane_spread, speed_spread = model["lane_spread"] * (1 + bulk(track)), 6.0 + 0.15 * abs(head["speed"])
     alike = by_chance = _PRIOR_VEHICLES
+    passing = 0
     for other in near:
         tail = at(tracks, other)["tail"]
         if other != number and tail["t"] > head["t"] - _RECENT and tail["span"] > 1.0:
             by_chance += model["chance_likeness"]
-            misfit = ((tail["y"] - head["y"]) / model["lane_spread"]) ** 2
+            misfit = ((tail["y"] - head["y"]) / lane_spread) ** 2
             misfit += ((tail["speed"] - head["speed"]) / speed_spread) ** 2
             alike += math.exp(-misfit / 2) if misfit < 12.0 else 0.0
-    return max(math.log(alike / by_chance), -model["implausible"])
+            if abs(tail["y"] - head["y"]) < 2 * model["lane_spread"] and abs(tail["x"] - head["x"]) < _BESIDE:
+                passing += 1 if speed < _FROZEN_SHARE * (tail["speed"] - _CRAWL) else -_SEVERAL
+    return max(math.log(alike / by_chance), -model["implausible"]), passing >= _SEVERAL
+
+
+@inner
+def _stub_evidence(track: Record, plausibility: float, model: Record) -> float:
+    """In nats, for a stub being a vehicle. Trucks are often seen only in stubs, whose boxes wander."""
+    journey = min((track["tail"]["x"] - track["head"]["x"]) / model["journey"], 8.0)
+    swerve = math.log1p((track["head"]["drift"] * min(duration_of(track), 1.0) / 1.5) ** 2)
+    evidence = model["plausibility"] * plausibility + min(max(plausibility, 0.0), 1.0) * journey
+    return evidence + bulk(track) * model["truck_include"] - (1 - bulk(track)) * model["swerving"] * swerve  # type: ignore[no-any-return]

@@ -88,7 +88,8 @@ def _testify(track: Record, head: Record, model: Record, field: Floats) -> None:
         later = lead - knot * track["step"] - offset * slowness
         distance = max(offset, -offset - _HIDDEN, 0.0)
         in_lane = abs(path[knot, 1] - head["y"]) < _HALF_LANE
-        if later < min(len(field), earlier) and distance < FARTHEST_WITNESS and in_lane:
+        is_seen = not track["unseen"] & (1 << knot | 1 << before)
+        if later < min(len(field), earlier) and distance < FARTHEST_WITNESS and in_lane and is_seen:
             pace = (path[knot, 0] - path[before, 0]) / (earlier - later)
             closeness = model["witness_range"] ** 2 / (model["witness_range"] ** 2 + distance**2)
             for phase in range(int(max(later, 0)), math.ceil(min(earlier, len(field)))):

@@ -5,10 +5,12 @@ from lanestitch.association.costs.tracks import position
 from lanestitch.association.jit import inner
 from lanestitch.association.solver.graph import Record
 
+_BLINK = 0.9  # Seconds for which a trailer can be missed while its cab is seen.
+
 
 @inner
 def may_meet(a: Record, b: Record) -> bool:
-    return a["origin"] == 0 or a["origin"] != b["origin"]  # type: ignore[no-any-return]
+    return a["origin"] == 0 or a["origin"] != b["origin"] or a["cut"] or b["cut"]  # type: ignore[no-any-return]
 
 
 @inner
@@ -31,11 +33,13 @@ def may_absorb(host: Record, guest: Record) -> bool:
 
 @inner
 def is_close(a: Record, b: Record) -> bool:
-    """Of two tracks that exist at once."""
-    time = min(a["tail"]["t"], b["tail"]["t"])
+    """Whether two tracks are near each other at one time."""
+    time, cab = min(a["tail"]["t"], b["tail"]["t"]), may_be_cab(a, b) or may_be_cab(b, a)
+    if max(a["head"]["t"], b["head"]["t"]) > time + (_BLINK if cab else 0.0):
+        return False
     ax, ay = position(a, time)
     bx, by = position(b, time)
-    return abs(ax - bx) < (100.0 if may_be_cab(a, b) or may_be_cab(b, a) else 60.0) and abs(ay - by) < 12.0
+    return abs(ax - bx) < (100.0 if cab else 60.0) and abs(ay - by) < 12.0
 
 
 @inner

@@ -16,9 +16,10 @@ class Model(NamedTuple):
     exit: float = 5.0  # To end one.
     enter_relief: float = 5.0  # Taken off where vehicles usually enter.
     exit_relief: float = 2.5  # And where they usually leave.
-    enter_hidden: float = 15.0  # To start one that was there, unseen, when the recording began,
-    hidden_length: float = 200.0  # and a nat more for each such distance that it would have come since.
+    enter_hidden: float = 14.5  # To start one that was there, unseen, when the recording began,
+    hidden_length: float = 300.0  # and a nat more for each such distance that it would have come since.
     edge_fade: float = 200.0  # The distance over which the relief at the road's ends fades.
+    lone_stub: float = 21.0  # The least that a stub pays to do both.
     include: float = 19.0  # The reward for holding a fragment that is as short as a ghost.
     ghost_duration: float = 1.3  # How short that is.
     include_growth: float = 5.0  # Added for each further second.
@@ -26,6 +27,8 @@ class Model(NamedTuple):
     chance_likeness: float = 0.05  # How like one passing vehicle a ghost is.
     lane_spread: float = 2.5  # Of y among the vehicles of a lane.
     implausible: float = 2.0  # The most that unlikeness counts for.
+    journey: float = 12.0  # A stub that keeps with the traffic earns a nat for each such distance.
+    truck_include: float = 3.0  # Added for a truck, which is often seen only in stubs.
     swerving: float = 1.6  # Weight of a stub's sideways speed as a sign of a ghost.
     # A vehicle's own motion.
     agility: float = 12.0  # The variance that speed gains in a second.
@@ -39,8 +42,12 @@ class Model(NamedTuple):
     standstill: float = 30.0  # How long it stands.
     # How badly an end is known, beyond the site's usual noise.
     rough_blur: float = 1.5  # Feet for each foot of its samples' scatter above the usual.
-    long_blur: float = 0.07  # For each foot of length above a car's.
-    stub_blur: float = 1.5  # For a track that lasts no time.
+    truck_blur: float = 3.5  # For a truck.
+    stub_blur: float = 2.5  # For a track that lasts no time.
+    side_blur: float = 2.0  # Across the road, for a truck's.
+    width_blur: float = 0.4  # The share of two widths' difference that moves the centre.
+    stub_size: float = 1.0  # What a stub adds to the variance of a size, as a share of it,
+    truck_size: float = 1.0  # and what a truck adds.
     blur_speed: float = 1.0  # The error in a second's speed for each foot of those.
     length_blur: float = 0.25  # The share of two lengths' difference that moves the rear.
     # The traffic around it.
@@ -58,6 +65,7 @@ class Model(NamedTuple):
     witness_range: float = 60.0  # The distance at which a witness counts half.
     # Across the road.
     wander: float = 1.2  # The spread of y within a lane.
+    least_wander: float = 0.3  # The share of its variance that a standing vehicle has.
     lane_change_rate: float = 0.015  # Changes a second.
     lane_change_cap: float = 0.156  # The most that their chance can be.
     lane_change_width: float = 5.25  # The spread of a change.
@@ -86,6 +94,9 @@ class Model(NamedTuple):
     likely: float = 16.0  # One this cheap ends the search far upstream.
     spread: float = 16.0  # A link this much dearer than a head's best is dropped.
     reach: float = 16.0  # A rerouting this dear is taken never to happen.
+    rival: float = 6.0  # The cheapest link that the next segment is likely to hold, at the edge;
+    rival_distance: float = 50.0  # a nat more for each such distance inside,
+    far_rival: float = 16.0  # up to this.
     temperature: float = 1.0  # Divides a link's margin, for its confidence.
 
     def as_records(self) -> Records:

@@ -5,12 +5,12 @@ import math
 from lanestitch.association.jit import inner
 from lanestitch.association.solver.graph import Record, Records, at
 
-CAB_SHARE = 0.55
+CAB_SHARE = 0.65
 """A cab has at most this share of its truck's length,"""
-LEAST_LEAD = 12.0
+LEAST_LEAD = 10.0
 """and its rear is at least this many feet ahead of the truck's."""
 
-_LOG_CAB_SHARE, _LOG_TRUCK = math.log(CAB_SHARE), math.log(25.0)
+_LOG_CAB_SHARE, _LONGEST_CAB = math.log(CAB_SHARE), 26.0
 _LOG_SPECK = math.log(3.0), math.log(1.5)  # Half a motorcycle's length and width.
 _RECALLED = 16
 
@@ -18,7 +18,7 @@ _RECALLED = 16
 @inner
 def may_be_cab(part: Record, whole: Record) -> bool:
     """By their lengths alone."""
-    return bool(whole["size"][0] > _LOG_TRUCK and part["size"][0] - whole["size"][0] < _LOG_CAB_SHARE)
+    return bool(part["length"] < _LONGEST_CAB < whole["length"] and part["size"][0] - whole["size"][0] < _LOG_CAB_SHARE)
 
 
 @inner

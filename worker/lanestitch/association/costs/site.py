@@ -8,13 +8,16 @@ from lanestitch.association.costs.seams import SEAMS_SHAPE
 from lanestitch.association.jit import inner
 from lanestitch.association.solver.graph import Record, Records
 
-OFFSET, SIDEWAYS, SPEED, LENGTH, WIDTH = range(5)
-"""The learned spreads: between two cameras' x and y, of a speed measured over one second, and of log sizes."""
+OFFSET, SIDEWAYS, SPEED, LENGTH, WIDTH, BLUR = range(6)
+"""The learned spreads: between two cameras' x and y, of a speed measured over one second, and of log sizes.
+
+The last is a factor: how much worse than the others this site's stubs and trucks are placed.
+"""
 
 ENTRY, EXIT = 0, 1
 
-_PRIOR = (3.5, 1.0, 2.0, 0.15, 0.15)
-_FLOOR = (2.2, 0.5, 0.7, 0.05, 0.05)
+_PRIOR = (3.5, 1.0, 2.0, 0.15, 0.15, 1.0)
+_FLOOR = (2.2, 0.5, 0.7, 0.05, 0.05, 0.1)
 _PRIOR_LINKS = 10
 _REMEMBERED = 32
 _NEAR_ALONG, _NEAR_ACROSS = 100.0, 8.0

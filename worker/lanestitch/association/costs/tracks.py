@@ -14,6 +14,8 @@ KNOTS = 48
 _KNOT_STEP = 0.5  # Seconds between knots, until there would be more than KNOTS.
 _END_SPAN = 1.5  # Seconds of samples that give an end's state.
 _THIN_SPAN, _WIDEST_SPAN = 0.6, 4.0  # An end with less than the first reaches across a hole, as far as the second.
+_STUB = 2.5  # Seconds.
+_DRIFT_SPAN, _HOLE = 1.4, 3.0  # Seconds.
 _FALSE_REVERSE = 15.0  # Feet a second. Up to this speed, a box that backs up is noise on a standing vehicle.
 
 END = np.dtype(
@@ -35,6 +37,8 @@ TRACK = np.dtype(
         ("doubted", "?"),
         ("continued", "?"),
         ("continues", "?"),
+        ("cut", "?"),
+        ("reopened", "?"),  # The link into it is left to the corridor stage.
         ("host", "i8"),  # The node that this one duplicates and has merged into, or NOBODY.
         ("tail", END),
         ("head", END),
@@ -43,6 +47,7 @@ TRACK = np.dtype(
         ("length", "f8"),
         ("weight", "f8"),
         ("kind", "i8"),
+        ("unseen", "i8"),  # A bit for each knot that lies in a long hole, and is only a guess.
         ("step", "f8"),
         ("knots", "i8"),
         ("path", "f4", (KNOTS, 2)),  # x, counted from the head's, and y at evenly spaced times.
@@ -62,15 +67,28 @@ def describe(track: Record, t: Floats, x: Floats, y: Floats) -> None:
     _fit(track["tail"], t[low:], x[low:], y[low:], t[-1])
     knots = min(KNOTS, 2 + int(duration / _KNOT_STEP))
     track["knots"], track["step"] = knots, max(duration, 1e-3) / (knots - 1)
-    low = high = 0
+    low = high = track["unseen"] = 0
     for knot in range(knots):
         time = t[0] + knot * track["step"]
         while high < len(t) and (t[high] <= time + _KNOT_STEP or t[high - 1] < time):
             high += 1
         while low + 2 < high and t[low] < time - _KNOT_STEP and t[low + 1] <= time:
             low += 1
+        if high - low == 2 and t[high - 1] - t[low] > max(_HOLE, 2 * span):
+            track["unseen"] |= 1 << knot
         along, _, across, _ = _lines(t[low:high], x[low:high], y[low:high], time)
         track["path"][knot, 0], track["path"][knot, 1] = along - track["head"]["x"], across
+
+
+@inner
+def duration_of(track: Record) -> float:
+    return track["tail"]["t"] - track["head"]["t"]  # type: ignore[no-any-return]
+
+
+@inner
+def is_stub(track: Record) -> bool:
+    """Whether a track is so short that it may be a ghost."""
+    return duration_of(track) < _STUB
 
 
 @inner
@@ -97,6 +115,9 @@ def _end_samples(t: Floats, span: float) -> int:
 def _fit(end: Record, t: Floats, x: Floats, y: Floats, time: float) -> None:
     end["t"], end["span"] = time, t[-1] - t[0]
     end["x"], end["speed"], end["y"], end["drift"] = _lines(t, x, y, time)
+    # Over a moment, most drift is noise.
+    trust = min(end["span"] / _DRIFT_SPAN, 1.0) ** 2
+    end["y"] += (1 - trust) * end["drift"] * (t.mean() - time)
     misses = 0.0
     for index in range(len(t)):
         misses += (x[index] - end["x"] - end["speed"] * (t[index] - time)) ** 2

@@ -35,14 +35,17 @@ def strike_coasted(t: Floats, x: Floats, y: Floats, believed: NDArray[np.bool_],
     while window < windows:
         jitter = _jitter(t, x, y, window)
         recalled = recent[: min(seen, RECALLED)]
-        if jitter < _ROUNDING and _count_over(recalled, max(_CALM * jitter, _LEAST_JITTER)) >= _ROUGH:
-            usual, end, proof, calm = _usual(recalled), window, 0.0, jitter
+        rough = min(max(len(recalled) - 1, 2), _ROUGH)
+        if jitter < _ROUNDING and _count_over(recalled, max(_CALM * jitter, _LEAST_JITTER)) >= rough:
+            usual, end, proof, calm = _usual(recalled, rough), window, 0.0, jitter
             while calm < min(usual / _CALM, _ROUNDING):
                 proof += math.log(usual / max(calm, usual / _CALMEST))
                 end += 1
                 calm = _jitter(t, x, y, end) if end < windows else math.inf
             last, step = end + _WINDOW - 2, t[window + 1] - t[window]
-            if proof >= _PROOF and usual > _LEAST_JOLT * step * step / 2:
+            # A stub has too few jitters to tell them from a spike, so its coast must be plain.
+            is_plain = rough == _ROUGH or (end == windows and _is_straight(t, x, y, window + 1))
+            if is_plain and proof >= _PROOF and usual > _LEAST_JOLT * step * step / 2:
                 if t[last] - t[window] > _LONGEST_COAST or _is_held_at_rest(t, x, window, last):
                     seen = 0
                 else:
@@ -90,6 +93,19 @@ def _twist(values: Floats, at: int, first: float, second: float) -> float:
 
 
 @inner
+def _is_straight(t: Floats, x: Floats, y: Floats, first: int) -> bool:
+    """Whether the samples from `first` on keep one speed."""
+    for at in range(first, len(t)):
+        share = (t[at] - t[first]) / (t[-1] - t[first])
+        if (
+            abs(x[at] - x[first] - share * (x[-1] - x[first])) + abs(y[at] - y[first] - share * (y[-1] - y[first]))
+            > _ROUNDING
+        ):
+            return False
+    return True
+
+
+@inner
 def _is_held_at_rest(t: Floats, x: Floats, first: int, last: int) -> bool:
     """Some trackers repeat the place of a vehicle that has stopped."""
     before = first
@@ -107,9 +123,9 @@ def _count_over(values: Floats, bound: float) -> int:
 
 
 @inner
-def _usual(jitters: Floats) -> float:
+def _usual(jitters: Floats, rough: int) -> float:
     usual = math.inf
     for jitter in jitters:
-        if jitter < usual and _count_over(jitters, jitter) < _ROUGH:
+        if jitter < usual and _count_over(jitters, jitter) < rough:
             usual = jitter
     return usual

@@ -4,14 +4,16 @@ import math
 
 import numpy as np
 
-from lanestitch.association.costs.ends import is_stub, plausibility, set_end_costs
+from lanestitch.association.costs.ends import plausibility, set_end_costs
 from lanestitch.association.costs.field import FARTHEST_WITNESS, FIELD_COLUMNS, MAX_PHASES, phase_between, survey
 from lanestitch.association.costs.gates import can_reach, holds, is_close, may_meet
-from lanestitch.association.costs.links import cab_cost, likeness_cost, link_cost, overlap_cost, overlaps
+from lanestitch.association.costs.links import likeness_cost, link_cost
 from lanestitch.association.costs.model import NAT
 from lanestitch.association.costs.neighbours import nearby
+from lanestitch.association.costs.overlaps import cab_cost, overlap_cost, overlaps
 from lanestitch.association.costs.parts import is_speck, may_be_cab
 from lanestitch.association.costs.site import learn_extent
+from lanestitch.association.costs.tracks import is_stub
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import ENTER, MAX_LINKS, NOBODY, Floats, Integers, Record, Records, at
 
@@ -51,19 +53,18 @@ def propose(
         gap = _short_gap(head)
         near = found[: nearby(spots, buckets, first, head["t"] - gap, low - gap * _CLOSE, high + _CLOSE, found)]
         _offer_at_hand(nodes, tracks, first, start, number, near, field[:0], site, model, proposal)
-        likely = 1.0
+        likely, frozen = 1.0, False
         # Most fragments carry straight on from another. Only the rest need to look back, and few of them far.
         if not track["continued"] and not _has_link_under(nodes, tracks, track, links, model["certain"]):
             since, edge = head["t"] - max_gap - WITNESS_TIME, low - _NEAR
             count = nearby(spots, buckets, first, since, edge, high + FARTHEST_WITNESS, found)
             _offer_across_gaps(nodes, tracks, first, start, number, found[:count], 0, field, site, model, links)
-            if is_stub(track):
-                likely = plausibility(tracks, number, found[:count], model)
+            likely, frozen = plausibility(tracks, number, found[:count], model)
             if not _has_link_under(nodes, tracks, track, links, model["likely"]):
                 far = nearby(spots, buckets, first, head["t"] - max_gap, low - _FAR, edge, found[count:])
                 near = found[: count + far]
                 _offer_across_gaps(nodes, tracks, first, start, number, near, count, field, site, model, links)
-        set_end_costs(at(nodes, number), track, likely, is_speck(tracks, first, number), site, model)
+        set_end_costs(at(nodes, number), track, likely, frozen, is_speck(tracks, first, number), site, model)
 
 
 @inner
@@ -116,8 +117,7 @@ def _offer_at_hand(
         earlier = at(tracks, other)
         if other >= number or not may_meet(earlier, track) or earlier["released"] or earlier["host"] != NOBODY:
             continue
-        together = earlier["tail"]["t"] >= track["head"]["t"] and earlier["head"]["t"] <= track["tail"]["t"]
-        close = together and is_close(earlier, track)
+        close = is_close(earlier, track)
         cost = _duplicate_cost(nodes, tracks, first, other, track, site, model) if close else math.inf
         if cost < math.inf:
             _offer(proposal["duplicates"], other, cost)

@@ -7,6 +7,7 @@ from lanestitch.association.costs.site import ENTRY, EXIT, learn_place
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import ENTER, NOBODY, Integers, Record, Records, at, is_live_tail
 from lanestitch.association.window.cleaning import clean_graph
+from lanestitch.association.window.reopening import reopen
 
 
 @kernel
@@ -17,6 +18,7 @@ def release(
     end: int,
     horizon: float,
     run_span: float,
+    has_neighbours: bool,
     held: Records,
     sites: Records,
     models: Records,
@@ -32,6 +34,8 @@ def release(
     while ripe < end and at(tracks, ripe)["tail"]["t"] < horizon:
         ripe += 1
     clean_graph(nodes, oldest, ripe, horizon, round(NAT * models[0]["reach"]))
+    if has_neighbours:
+        reopen(nodes, tracks, oldest, ripe, held, sites[0], models[0])
     rows = np.empty((end - oldest, 5), np.int64)
     filled = 0
     for start in range(oldest, ripe):
@@ -59,7 +63,8 @@ def retire(nodes: Records, tracks: Records, first: int, end: int, before: float)
         # A run that ends at a frozen link is released with it, or waits for an earlier node that is counted here.
         if track["tail"]["t"] < earliest_end and (not _is_final(nodes, tracks, number) or node["taker"] == NOBODY):
             earliest_end = track["tail"]["t"]
-        if track["head"]["t"] < earliest_start and (node["head_live"] or node["choice"] in (ENTER, number)):
+        may_start = node["head_live"] or track["reopened"] or node["choice"] in (ENTER, number)
+        if track["head"]["t"] < earliest_start and may_start:
             earliest_start = track["head"]["t"]
     while first < end and at(tracks, first)["released"] and at(tracks, first)["tail"]["t"] < before:
         first += 1
@@ -97,7 +102,8 @@ def _read_run(
     while _is_final(nodes, tracks, number) and not at(held, number):
         node, track = at(nodes, number), at(tracks, number)
         whole = node["taker"] == NOBODY or node["taker"] == number
-        last = whole or track["tail"]["t"] - at(tracks, start)["head"]["t"] >= run_span
+        long = track["tail"]["t"] - at(tracks, start)["head"]["t"] >= run_span
+        last = whole or long or at(tracks, node["taker"])["reopened"]
         rows[filled, 0], rows[filled, 1], rows[filled, 2] = number, node["choice"], node["taker"]
         rows[filled, 3], rows[filled, 4] = node["margin"], last
         filled += 1

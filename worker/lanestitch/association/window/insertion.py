@@ -8,6 +8,9 @@ from lanestitch.association.costs.field import FIELD_COLUMNS
 from lanestitch.association.costs.gates import may_absorb
 from lanestitch.association.costs.links import link_cost
 from lanestitch.association.costs.model import NAT
+from lanestitch.association.costs.overlaps import FLOWING
+from lanestitch.association.costs.parts import may_be_cab
+from lanestitch.association.costs.tracks import is_stub
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.circulation import insert, remove
 from lanestitch.association.solver.graph import ENTER, MAX_LINKS, NOBODY, Integers, Record, Records, assign, at
@@ -30,9 +33,10 @@ def place(
         if track["host"] != NOBODY:
             merges.append((number, track["host"]))
             continue
+        is_linked = proposal["links"]["count"] > 0 and proposal["links"]["costs"][0] < model["likely"]
         for rank in range(duplicates["count"]):
             guest = duplicates["nodes"][rank]
-            if not _can_adopt(nodes, tracks, number, guest):
+            if not _can_adopt(nodes, tracks, number, guest) or not _vouches(track, at(tracks, guest), is_linked):
                 continue
             if duplicates["costs"][rank] < _merge_limit(nodes, guest, _held_link(nodes, guest), model):
                 remove(nodes, first, guest)
@@ -75,6 +79,12 @@ def _can_adopt(nodes: Records, tracks: Records, host: int, guest: int) -> bool:
 
 
 @inner
+def _vouches(host: Record, guest: Record, is_linked: bool) -> bool:
+    """A long box that may be a ghost must not take a real vehicle with it, as its cab."""
+    return is_linked or not is_stub(host) or not may_be_cab(guest, host) or host["head"]["speed"] > FLOWING
+
+
+@inner
 def _find_host(nodes: Records, tracks: Records, number: int, proposal: Record, model: Record) -> int:
     duplicates, links = proposal["duplicates"], proposal["links"]
     host, least = NOBODY, _merge_limit(nodes, number, links["costs"][0] if links["count"] else math.inf, model)
@@ -82,6 +92,8 @@ def _find_host(nodes: Records, tracks: Records, number: int, proposal: Record, m
         other, cost = duplicates["nodes"][rank], duplicates["costs"][rank]
         earlier = at(tracks, other)
         is_host = earlier["host"] == NOBODY and may_absorb(earlier, at(tracks, number))
+        is_linked = at(nodes, other)["choice"] not in (ENTER, other) or at(nodes, other)["taker"] not in (NOBODY, other)
+        is_host = is_host and _vouches(earlier, at(tracks, number), is_linked)
         if cost < least and is_host and not _can_adopt(nodes, tracks, number, other):
             host, least = other, cost
     return host

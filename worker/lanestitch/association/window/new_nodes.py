@@ -31,6 +31,8 @@ class Traits(NamedTuple):
     """An earlier stage gave it a predecessor."""
     continues: bool = False
     """An earlier stage gave it a successor."""
+    cut: bool = False
+    """An earlier stage left a link into it or out of it open, so it may link within its origin after all."""
 
 
 @kernel
@@ -56,8 +58,8 @@ def describe_nodes(
         track["size"][0], track["size"][1], track["weight"], track["kind"] = row[0], row[1], row[2], row[3]
         track["length"] = math.exp(row[0])
         track["optional"], track["origin"], track["doubted"] = row[4], row[5], row[6]
-        track["continued"], track["continues"] = row[7], row[8]
-        track["host"], track["released"] = NOBODY, False
+        track["continued"], track["continues"], track["cut"] = row[7], row[8], row[9]
+        track["host"], track["released"], track["reopened"] = NOBODY, False, False
         file_node(spots, buckets, first, number, track["tail"])
         add_node(nodes, number, 0, 0, 0)
         node["head_live"] = node["tail_live"] = False

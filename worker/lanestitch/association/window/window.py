@@ -36,6 +36,8 @@ class Run(NamedTuple):
     predecessor: int | None
     continues: bool
     left_out: bool
+    reopened: tuple[bool, bool]
+    """Whether the link into it, and the one out of it, are left to a later stage."""
     guides: tuple[Guide, ...]
     """Through the long gaps that follow its nodes."""
 
@@ -52,6 +54,8 @@ class Window:
         self.tracks: Records = np.zeros(_FIRST_CAPACITY, TRACK)
         self.sites = new_site()
         self.darkness = Darkness()
+        self.has_neighbours = False
+        """Other windows share the road, and may hold rivals to this one's links."""
         self.guests: dict[int, list[int]] = {}
         """By the node that they merged into."""
         self._max_gap, self._reroute_for = float(max_gap), float(reroute_for)
@@ -104,7 +108,7 @@ class Window:
         """
         live = (self.nodes, self.tracks, self.first, self.end)
         held = self.darkness.advance(Live(*live, self.sites[0], link_cost), horizon)
-        released = chains.release(*live, horizon, run_span, held, self.sites, self._models)
+        released = chains.release(*live, horizon, run_span, self.has_neighbours, held, self.sites, self._models)
         if not len(released):
             return []
         numbers, choices, takers, margins, lasts = released.T.tolist()
@@ -120,7 +124,8 @@ class Window:
                 confidences[low] = None
             continues = takers[high - 1] != NOBODY and not left_out
             guests, own = self._guests_of(nodes), tuple(guided[node] for node in nodes if node in guided)
-            runs.append(Run(nodes, confidences[low:high], guests, predecessor, continues, left_out, own))
+            reopened = self._is_reopened(nodes[0]), continues and self._is_reopened(takers[high - 1])
+            runs.append(Run(nodes, confidences[low:high], guests, predecessor, continues, left_out, reopened, own))
             low = high
         return runs
 
@@ -153,6 +158,16 @@ class Window:
 
     def expect_no_successor(self, number: int) -> None:
         self.tracks["continues"][number % len(self.tracks)] = False
+
+    def needs_links(self, number: int) -> bool:
+        """Whether a node would be left out if it stood alone."""
+        node = self.nodes[number % len(self.nodes)]
+        return bool(
+            self.tracks["optional"][number % len(self.tracks)] and node["enter"] + node["exit"] + node["include"] > 0
+        )
+
+    def _is_reopened(self, number: int) -> bool:
+        return bool(self.tracks["reopened"][number % len(self.tracks)])
 
     def _give_back_unused(self) -> None:
         for ring in self.nodes, self.tracks:

@@ -94,6 +94,8 @@ class Piece:
     """Now and then, on the way to the corridor stage: what its segment has found of its cameras."""
     frame: Offset | None = None
     """From the corridor stage on: the offset that most cameras have, and that is therefore no error."""
+    cut: bool = False
+    """The link into it or out of it could have a rival in the next segment, and is the corridor stage's to make."""
 
     @cached_property
     def fragments(self) -> list[PackedFragment]:
@@ -159,6 +161,7 @@ class Piece:
             doubted=self.doubted,
             continued=self.predecessor is not None,
             continues=self.continues,
+            cut=self.cut,
         )
 
 

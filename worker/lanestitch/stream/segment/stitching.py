@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from lanestitch.association.window.window import Run
 from lanestitch.stream.records.packing import last_sighting
@@ -24,7 +24,9 @@ _SEVERAL, _INSTANT, _SILENCE = 4, 0.3, 5.0
 
 
 class Segment:
-    def __init__(self, context: Context, status: Status, partition: int) -> None:
+    def __init__(
+        self, context: Context, status: Status, partition: int, has_neighbours: Callable[[], bool] = bool
+    ) -> None:
         self.stage: Stage[PackedFragment] = Stage(context, status)
         self.identities = Identities()
         self.watermark = -math.inf
@@ -35,6 +37,7 @@ class Segment:
         self.announced = False
         """The corridor stage has had the roster in force from this segment."""
         self._name, self._partition, self._settings = status.segment or "", partition, context.settings
+        self._has_neighbours = has_neighbours
 
     def add(self, fragment: PackedFragment) -> None:
         """Take a fragment that `advance` has been told of, or raise BadRecord."""
@@ -95,6 +98,7 @@ class Segment:
             while self.marks and self.marks[0][0] <= now:
                 self.oldest_open = max(self.oldest_open, heapq.heappop(self.marks)[1])
             stage.stitch(now)
+            stage.window.has_neighbours = self._has_neighbours()
             horizon = max(now - self._settings.max_fragment_duration, min(self.oldest_open, now))
             is_due = self.oldest_open >= horizon or tick % _UNHURRIED == 0
             pieces = [self._piece(run) for run in stage.settle(horizon, PIECE_SPAN)] if is_due else []
@@ -117,6 +121,10 @@ class Segment:
     def _piece(self, run: Run) -> Piece:
         items, tickets = self.stage.items, self.stage.tickets
         chain, duplicates = ([items[tickets[node]] for node in nodes] for nodes in (run.nodes, run.guests))
-        doubted = run.left_out and not any(one.late for one in duplicates) and not self._was_cut_off(run.nodes[0])
-        place = self._name, self._partition, run.nodes[-1], run.predecessor
-        return Piece(*place, run.continues, doubted, chain, run.confidences, duplicates, run.guides)
+        open_before, open_after = run.reopened
+        predecessor, continues = None if open_before else run.predecessor, run.continues and not open_after
+        alone = len(chain) == 1 and predecessor is None and not continues
+        left_out = run.left_out or (alone and any(run.reopened) and self.stage.window.needs_links(run.nodes[0]))
+        doubted = left_out and not any(one.late for one in duplicates) and not self._was_cut_off(run.nodes[0])
+        place = self._name, self._partition, run.nodes[-1], predecessor
+        return Piece(*place, continues, doubted, chain, run.confidences, duplicates, run.guides, cut=any(run.reopened))

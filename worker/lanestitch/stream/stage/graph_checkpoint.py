@@ -13,7 +13,7 @@ from lanestitch.errors import CheckpointError
 from lanestitch.stream.checkpoint.entries import Batches, Checkpoint, Datum, Stored
 from lanestitch.stream.stage.stage import Stage
 
-_LEARNED = ("noise", "lessons", "began", "extent", "chains")
+_LEARNED = ("noise", "lessons", "extent", "chains")
 
 
 def owner_key(*names: object) -> str:
@@ -52,7 +52,7 @@ class StageCheckpoint:
         site = window.sites[0]
         places = {"places": site["places"].ravel().tolist(), "seams": pack_seams(site["seams"])}
         self._checkpoint.update(f"{self._owner}/places/0", places)
-        learned = {name: site[name].tolist() for name in _LEARNED} | window.darkness.state()
+        learned = {name: site[name].tolist() for name in ("began", *_LEARNED)} | window.darkness.state()
         return learned | {
             "units": self._units,
             "tick": stage.tick,
@@ -74,8 +74,9 @@ class StageCheckpoint:
         for ticket in state["waiting"]:
             stage.queue(ticket)
         site = window.sites[0]
-        for name in _LEARNED:
-            site[name] = state[name]
+        site["began"] = state["began"]
+        for name in _LEARNED:  # What an earlier release did not learn keeps its prior.
+            site[name][: len(state[name])] = state[name]
         window.darkness.restore(state)
         site["places"] = np.reshape(stored["places"][0]["places"], site["places"].shape)
         unpack_seams(stored["places"][0]["seams"], site["seams"])

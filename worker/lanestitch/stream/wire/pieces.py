@@ -14,6 +14,7 @@ _PIECE_FIELDS = (
     "predecessor",
     "continues",
     "doubted",
+    "cut",
     "confidences",
     "offsets",
     "survey",
