@@ -46,7 +46,7 @@ class Model(NamedTuple):
     stub_blur: float = 2.5  # For a track that lasts no time.
     side_blur: float = 2.0  # Across the road, for a truck's.
     width_blur: float = 0.4  # The share of two widths' difference that moves the centre.
-    stub_size: float = 1.0  # What a stub adds to the variance of a size, as a share of it,
+    stub_size: float = 2.0  # What a stub adds to the variance of a size, as a share of it,
     truck_size: float = 1.0  # and what a truck adds.
     blur_speed: float = 1.0  # The error in a second's speed for each foot of those.
     length_blur: float = 0.25  # The share of two lengths' difference that moves the rear.

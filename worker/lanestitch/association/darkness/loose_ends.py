@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lanestitch.association.costs.ends import is_stub
 from lanestitch.association.costs.model import NAT
+from lanestitch.association.costs.tracks import is_stub
 from lanestitch.association.darkness.lookout import BEGIN, EDGE, END, GLIMPSE, SINCE, UNTIL, carries_on, goes_on
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import ENTER, NOBODY, Floats, Integers, Record, Records, at

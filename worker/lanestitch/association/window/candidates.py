@@ -45,9 +45,8 @@ def propose(
     site, model = sites[0], models[0]
     found, field = np.empty(_MAX_NEIGHBOURS, np.int64), np.empty((MAX_PHASES, FIELD_COLUMNS))
     for number in range(start, start + len(proposals)):
-        learn_extent(site, at(tracks, number))
-    for number in range(start, start + len(proposals)):
         track, proposal = at(tracks, number), proposals[number - start]
+        learn_extent(site, track)
         head, links = track["head"], proposal["links"]
         low, high = min(head["x"], track["tail"]["x"]), max(head["x"], track["tail"]["x"])
         gap = _short_gap(head)
