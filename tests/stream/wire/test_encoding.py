@@ -133,7 +133,7 @@ def test_a_record_may_reach_max_record_bytes_but_not_pass_it():
 
 
 def test_an_internal_record_is_read_whole_or_not_at_all():
-    datum = {"version": 1, "partitions": 3, "segments": ["a", "b"], "finished": True}
+    datum = {"version": 1, "partitions": 3, "segments": ["a", "b"], "finished": True, "finish": None}
     payload = schema("census").encode(datum)
     assert schema("census").decode(payload) == datum
     assert fastavro.schemaless_reader(io.BytesIO(payload[10:]), schema("census").definition) == datum
