@@ -20,12 +20,7 @@ def sightings(samples: Floats, sizes: Integers) -> tuple[Floats, Integers]:
         if sizes[fragment] >= _FEWEST:
             t, x, y, own = samples[0, low:high], samples[1, low:high], samples[2, low:high], believed[low:high]
             strike_coasted(t, x, y, own, recent)
-            seen = len(own)
-            while not own[seen - 1]:
-                seen -= 1
-            if seen >= _FEWEST:
-                for way in 1, -1:
-                    strike_strays(t[:seen][::way], x[:seen][::way], own[:seen][::way])
+            strike_strays(t, x, y, np.flatnonzero(own), own)
             own[0] |= not own.any()
             counts[fragment] = own.sum()
     if believed.all():

@@ -1,6 +1,7 @@
-"""Find the samples at either end of a track that are another vehicle's.
+"""Find the samples of a track that are another vehicle's.
 
-A new track can start on a neighbour and jump to its own vehicle after a missed frame, and a dying one can jump away.
+A new track can start on a neighbour and jump to its own vehicle, a dying one can jump away, and one that has lost its
+vehicle for a while can go on with the next. The vehicle that a track follows longest is its own.
 """
 
 import math
@@ -9,42 +10,73 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lanestitch.association.jit import inner
-from lanestitch.association.solver.graph import Floats
+from lanestitch.association.solver.graph import Floats, Integers
 
-_LONGEST_STRAY = 1.5  # Seconds.
-_BASE = 1.0  # Seconds of samples beyond a break that say where the vehicle was before it.
+_LONGEST_STRAY = 1.5  # Seconds at either end in which any step may be a jump.
+_HOLE = 0.3  # Further in, only a step of this many seconds.
+_BASE = 1.5  # Seconds of samples on one side of a step that say where its vehicle is.
 _LEAST_SAMPLES = 5
-_LEAST_JUMP = 12.0  # Feet: less than the spacing of a queue.
-_SPEED_DOUBT, _HARDEST = 4.0, 12.0  # In ft/s and ft/s².
+_JUMP, _SIDE_JUMP = 12.0, 5.0  # Feet: less than the spacing of a queue, and of lanes.
+_SPEED_DOUBT, _HARDEST, _HARDEST_SWERVE = 4.0, 12.0, 2.5  # In ft/s and ft/s².
 
 
 @inner
-def strike_strays(t: Floats, x: Floats, believed: NDArray[np.bool_]) -> None:
-    """Clear `believed` for the samples before a jump near the start. Reversed arrays give those near the end."""
-    for after in range(1, len(t) // 3 + 1):
-        if abs(t[after - 1] - t[0]) > _LONGEST_STRAY:
-            return
-        step, next_step = t[after] - t[after - 1], t[after + 1] - t[after]
-        # The next step's speed is a cheap first guess.
-        guess = x[after] - step * (x[after + 1] - x[after]) / next_step
-        if abs(x[after - 1] - guess) > _LEAST_JUMP and _is_jump(t, x, after):
-            believed[:after] = False
+def strike_strays(t: Floats, x: Floats, y: Floats, seen: Integers, believed: NDArray[np.bool_]) -> None:
+    """Clear `believed` on the shorter side of each jump among the samples at the places `seen`."""
+    for way in 1, -1:
+        order = seen[::way]
+        for step in range(1, len(order) // 2 + 1):
+            near, far = order[step - 1], order[step]
+            if abs(t[near] - t[order[0]]) <= _LONGEST_STRAY:
+                jumps = 3 * step <= len(order) and _is_stray(t, x, near, order[step:])
+            else:
+                jumps = abs(t[far] - t[near]) >= _HOLE and _is_swap(t, x, y, order[step - 1 :: -1], order[step:])
+            if jumps:
+                for place in order[:step]:
+                    believed[place] = False
 
 
 @inner
-def _is_jump(t: Floats, x: Floats, after: int) -> bool:
-    """Whether no vehicle could have been at the sample before `after`, and then have moved as the next ones do."""
-    count, sum_t, sum_tt, sum_x, sum_tx, sum_xx = 0, 0.0, 0.0, 0.0, 0.0, 0.0
-    while after + count < len(t) and (count < _LEAST_SAMPLES or abs(t[after + count] - t[after]) < _BASE):
-        time, place = t[after + count] - t[after - 1], x[after + count] - x[after - 1]
-        sum_t, sum_tt, sum_x = sum_t + time, sum_tt + time * time, sum_x + place
-        sum_tx, sum_xx = sum_tx + time * place, sum_xx + place * place
-        count += 1
-    if count < _LEAST_SAMPLES:
+def _is_stray(t: Floats, x: Floats, sample: int, rest: Integers) -> bool:
+    """Whether no vehicle could have been at one sample, and also have moved as the `rest` do."""
+    if len(rest) < _LEAST_SAMPLES:
         return False
-    spread, together = sum_tt - sum_t * sum_t / count, sum_tx - sum_t * sum_x / count
-    speed = together / spread
-    noise = math.sqrt(max(sum_xx - sum_x * sum_x / count - speed * together, 0.0) / (count - 2))
-    lag, span = abs(sum_t) / count, abs(t[after + count - 1] - t[after])
-    room = _LEAST_JUMP + 3 * noise * (1 + lag / span) + lag * (_SPEED_DOUBT + _HARDEST * lag / 2)
-    return bool(abs(sum_x - speed * sum_t) / count > room)
+    near, far = rest[0], rest[1]
+    if abs(x[sample] - x[near] - (t[sample] - t[near]) * (x[far] - x[near]) / (t[far] - t[near])) < _JUMP:
+        return False  # A cheap guess, which settles nearly all.
+    time, place, speed, noise = _line(t, x, rest)
+    lag = abs(time - t[sample])
+    room = _JUMP + 3 * noise * (1 + lag / _BASE) + lag * (_SPEED_DOUBT + _HARDEST * lag / 2)
+    return bool(abs(x[sample] - place - speed * (t[sample] - time)) > room)
+
+
+@inner
+def _is_swap(t: Floats, x: Floats, y: Floats, side: Integers, other: Integers) -> bool:
+    """Whether a track comes out of a hole in another lane, or well behind where it went in."""
+    if min(len(side), len(other)) < _LEAST_SAMPLES:
+        return False
+    time, place, _, noise = _line(t, x, side)
+    other_time, other_place, _, other_noise = _line(t, x, other)
+    if (other_place - place) * math.copysign(1, other_time - time) < -_JUMP - 1.5 * (noise + other_noise):
+        return True
+    _, across, drift, noise = _line(t, y, side)
+    _, other_across, other_drift, other_noise = _line(t, y, other)
+    miss = other_across - across - (other_time - time) * (drift + other_drift) / 2
+    room = _SIDE_JUMP + noise + other_noise + _HARDEST_SWERVE * (t[other[0]] - t[side[0]]) ** 2 / 4
+    return bool(min(abs(miss), abs(other_across - across)) > room)
+
+
+@inner
+def _line(t: Floats, values: Floats, places: Integers) -> tuple[float, float, float, float]:
+    """Of the first samples at these places: the mean time and value, the slope, and the scatter about that line."""
+    count, sum_t, sum_tt, sum_v, sum_tv, sum_vv = 0, 0.0, 0.0, 0.0, 0.0, 0.0
+    for place in places:
+        time, value = t[place] - t[places[0]], values[place] - values[places[0]]
+        if count >= _LEAST_SAMPLES and abs(time) > _BASE:
+            break
+        count, sum_t, sum_tt = count + 1, sum_t + time, sum_tt + time * time
+        sum_v, sum_tv, sum_vv = sum_v + value, sum_tv + time * value, sum_vv + value * value
+    together = sum_tv - sum_t * sum_v / count
+    slope = together / (sum_tt - sum_t * sum_t / count)
+    scatter = math.sqrt(max(sum_vv - sum_v * sum_v / count - slope * together, 0.0) / (count - 2))
+    return t[places[0]] + sum_t / count, values[places[0]] + sum_v / count, slope, scatter
