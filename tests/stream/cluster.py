@@ -1,10 +1,15 @@
-"""Both stages' tasks over topics that are lists, so that a test decides what runs, commits and crashes when."""
+"""Every stage's tasks over topics that are lists, so that a test decides what runs, commits and crashes when."""
 
+import math
+
+from lanestitch.stream.assembly.task import AssemblyTask
 from lanestitch.stream.corridor.task import CorridorTask
-from lanestitch.stream.records.public import Arrival, Finish, Reject, Roster
+from lanestitch.stream.records.legs import Dispatch
+from lanestitch.stream.records.public import Arrival, Finish, Roster
 from lanestitch.stream.records.settings import Settings
 from lanestitch.stream.segment.task import SegmentTask
-from lanestitch.stream.wire.handoff import encode_handoff
+from lanestitch.stream.wire.dispatch import encode_dispatch
+from lanestitch.stream.wire.handoff import Handoff, encode_handoff
 
 LONG_AFTER = 4e9
 
@@ -12,17 +17,45 @@ LONG_AFTER = 4e9
 class Partition:
     """One task with its input and its checkpoint. What it makes is seen only once it commits."""
 
-    def __init__(self, restore):
+    def __init__(self, restore, accept):
         self.log, self.entries = [], {}
-        self._restore, self._committed = restore, 0
+        self.longest_step = 0
+        """The most outputs between two points at which it could commit."""
+        self._restore, self._accept, self.committed = restore, accept, 0
         self.crash()
+
+    @property
+    def is_behind(self):
+        return self.steps is not None or self.position < len(self.log)
 
     def crash(self):
-        self.task, self.position, self.pending = self._restore(self.entries), self._committed, []
+        self.task, self.position, self.pending = self._restore(self.entries), self.committed, []
+        self.begin(self.task.resume() if isinstance(self.task, CorridorTask) else None)
 
     def adopt(self, entries, position):
-        self.entries, self._committed = entries, position
+        self.entries, self.committed = entries, position
         self.crash()
+
+    def begin(self, steps, messages=0):
+        self.steps, self._next = steps, self.position + messages
+
+    def read(self, count=math.inf):
+        """This many messages, or steps of a message. Returns whether there was anything to do."""
+        if self.steps is None and isinstance(self.task, CorridorTask) and (offset := self.task.rewind()) is not None:
+            self.position = offset
+        was_behind = self.is_behind
+        while count > 0 and self.is_behind:
+            if self.steps is None:
+                self.begin(self._accept(self.task, self.position, self.log[self.position]), 1)
+            before = len(self.pending)
+            for output in self.steps:
+                if output is None:
+                    break
+                self.pending.append(output)
+            else:
+                self.steps, self.position = None, self._next
+            count, self.longest_step = count - 1, max(self.longest_step, len(self.pending) - before)
+        return was_behind
 
     def commit(self):
         for key, value in self.task.checkpoint.changes():
@@ -30,54 +63,80 @@ class Partition:
                 self.entries.pop(key, None)
             else:
                 self.entries[key] = value
-        self._committed, pending, self.pending = self.position, self.pending, []
+        self.committed, pending, self.pending = self.position, self.pending, []
         return pending
 
 
 class Cluster:
-    def __init__(self, settings=None, partitions=2, max_bytes=900_000):
-        self.settings, self.now, self.results = settings or Settings(), 0.0, []
-        self.segments = [
-            Partition(lambda entries, n=n: SegmentTask(self.settings, n, partitions, entries, clock=lambda: self.now))
-            for n in range(partitions)
-        ]
-        self.corridor = Partition(lambda entries: CorridorTask(self.settings, entries))
-        self._max_bytes, self._places = max_bytes, {}
+    """`now` is the wall clock. Without `epoch`, no record is from the future."""
 
-    def send(self, records):
+    def __init__(self, settings=None, partitions=2, max_bytes=900_000, epoch=LONG_AFTER):
+        self.settings, self.now, self.results = settings or Settings(), 0.0, []
+        self.segments, self.assemblies, self.places = [], [], {}
+        self._max_bytes, self._epoch, self._partitions = max_bytes, epoch, 0
+        self._target = self._delivery = None
+        self.corridor = Partition(
+            lambda entries: CorridorTask(self.settings, partitions, entries, homes=self._partitions, clock=self._clock),
+            lambda task, offset, payload: task.accept(offset, payload),
+        )
+        self.grow(partitions)
+
+    @property
+    def everything(self):
+        return *self.segments, self.corridor, *self.assemblies
+
+    def grow(self, partitions):
+        added, self._partitions = range(self._partitions, partitions), partitions
+        self.segments += map(self._segment_partition, added)
+        self.assemblies += map(self._assembly_partition, added)
+        self.corridor.task.homes = partitions
+        for partition in self.segments:
+            partition.task.partitions = partitions
+
+    def send(self, records, only=None):
+        """A roster or a finish goes to every partition, or `only` to these."""
         for record in records:
             if isinstance(record, Roster | Finish):
-                for partition in self.segments:
-                    partition.log.append(record)
+                numbers = range(self._partitions) if only is None else only
             else:
-                place = self._places.setdefault((record.corridor, record.direction, record.segment), len(self._places))
-                self.segments[place % len(self.segments)].log.append(record)
+                key = record.corridor, record.direction, record.segment
+                numbers = [self.places.setdefault(key, len(self.places) % self._partitions)]
+            for number in numbers:
+                self.segments[number].log.append((record, self._epoch + self.now))
 
-    def read(self, partition, count=1 << 30):
-        """Returns whether there was anything to read."""
-        if partition is self.corridor and (offset := partition.task.rewind()) is not None:
-            partition.position = offset
-        offsets = range(partition.position, min(partition.position + count, len(partition.log)))
-        for offset in offsets:
-            if partition is self.corridor:
-                partition.pending += partition.task.accept(offset, partition.log[offset])
-            else:
-                partition.pending += partition.task.accept(Arrival(partition.log[offset]), LONG_AFTER)
-        partition.position = offsets.stop
-        return bool(offsets)
+    def read(self, partition, count=math.inf):
+        return partition.read(count)
 
     def commit(self, partition):
         for output in partition.commit():
-            if partition is self.corridor or isinstance(output, Reject):
-                self.results.append(output)
-            else:
+            if isinstance(output, Handoff):
                 self.corridor.log += encode_handoff(output, self._max_bytes)
+            elif isinstance(output, Dispatch):
+                self.assemblies[output.home].log += encode_dispatch(output, self._max_bytes)
+            else:
+                self.results.append(output)
+
+    def look(self, partition):
+        """Tell a task what a worker would: that its input is read to the end, or how far all input has come."""
+        if partition.steps is not None or partition in self.assemblies:
+            return
+        if partition is not self.corridor:
+            partition.begin(None if partition.is_behind else partition.task.caught_up())
+            return
+        present = self.now, [len(each.log) for each in self.segments]
+        for since, ends in self._target or present, present:
+            if all(each.committed >= end for each, end in zip(self.segments, ends, strict=False)):
+                self._delivery, self._target = (since, len(partition.log)), None
+        self._target = self._target or present
+        if self._delivery and partition.position >= self._delivery[1] and not partition.task.must_rewind():
+            partition.begin(partition.task.caught_up(self._delivery[0]))
 
     def drain(self):
-        for partition in (*self.segments, self.corridor):
-            while self.read(partition, 500):
-                self.commit(partition)
-            self.commit(partition)
+        for partition in self.everything:
+            self._drain(partition)
+            if partition is self.corridor:
+                self.look(partition)
+                self._drain(partition)
         return self.results
 
     def wait(self, seconds):
@@ -85,16 +144,35 @@ class Cluster:
         self.drain()
         self.now += seconds
         for partition in self.segments:
-            partition.pending += partition.task.caught_up()
+            self.look(partition)
         return self.drain()
 
     def stumble(self, rng, batch, crashes):
         """Run the partitions in any order and in batches of any size, and crash them before and after commits."""
-        while any(partition.position < len(partition.log) for partition in self.segments):
-            partition = rng.choice([*self.segments, self.corridor])
+        while any(partition.is_behind for partition in self.segments):
+            partition = rng.choice(self.everything)
             self.read(partition, rng.randint(1, batch))
             if rng.random() < 0.7:
                 self.commit(partition)
             if rng.random() < crashes:
                 partition.crash()
         return self.drain()
+
+    def _drain(self, partition):
+        while self.read(partition, 2000):
+            self.commit(partition)
+        self.commit(partition)
+
+    def _clock(self):
+        return self.now
+
+    def _segment_partition(self, number):
+        return Partition(
+            lambda entries: SegmentTask(self.settings, number, self._partitions, entries, clock=self._clock),
+            lambda task, _, logged: task.accept(Arrival(logged[0]), logged[1]),
+        )
+
+    def _assembly_partition(self, number):
+        return Partition(
+            lambda entries: AssemblyTask(self.settings, number, entries), lambda task, _, message: task.accept(message)
+        )

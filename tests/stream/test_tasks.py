@@ -54,7 +54,7 @@ def test_a_restore_after_every_record_changes_nothing():
         records += [fragment, ProgressMark(end, end - 8, 1, segment=fragment.segment)]
     cluster = Cluster()
     cluster.send([*records, END])
-    for partition in (*cluster.segments, cluster.corridor):
+    for partition in cluster.everything:
         while cluster.read(partition, 1):
             cluster.commit(partition)
             partition.crash()
@@ -84,11 +84,11 @@ def test_the_checkpoint_follows_the_window_and_is_emptied_by_a_finish():
     for hour in range(3):
         cluster.send(two_segments(*range(hour * 600, (hour + 1) * 600, 3)))
         cluster.drain()
-        sizes.append(sum(len(value) for p in (*cluster.segments, cluster.corridor) for value in p.entries.values()))
+        sizes.append(sum(len(value) for p in cluster.everything for value in p.entries.values()))
     assert sizes[2] < 1.3 * sizes[0]
     cluster.send([END])
     cluster.drain()
-    assert len(cluster.segments[0].entries) + len(cluster.corridor.entries) == 3
+    assert sum(len(partition.entries) for partition in cluster.everything) == 4
 
 
 def test_a_segment_an_hour_ahead_changes_nothing_and_is_not_held_in_memory():
@@ -100,12 +100,12 @@ def test_a_segment_an_hour_ahead_changes_nothing_and_is_not_held_in_memory():
         cluster.commit(partition)
     while cluster.read(cluster.corridor, 100):
         cluster.commit(cluster.corridor)
-        feeds = [feed for road in cluster.corridor.task.roads.values() for feed in road.feeds.values()]
+        feeds = [feed for road in cluster.corridor.task.roads.values() for feed in road.feeds.all.values()]
         held = max(held, *(len(feed.queue) for feed in feeds), 0)
-        if len(cluster.results) % 3 == 0:
+        if len(cluster.assemblies[0].log) % 3 == 0:
             cluster.corridor.crash()
     assert held == corridor_task.MAX_LEAD
-    assert len(cluster.results) == 360
+    assert len(cluster.drain()) == 360
     assert exactly(cluster.results) == exactly(stitch(records))
 
 
@@ -114,7 +114,7 @@ def test_a_second_recording_starts_afresh_even_when_it_overtakes_the_first():
     cluster = Cluster()
     cluster.send([*records, END, END, *records, Finish("again", ("default",))])
     assert exactly(cluster.drain()) == exactly(stitch(records) * 2)
-    assert cluster.corridor.task.recordings == {("default", 1): 2, ("default", -1): 2}
+    assert cluster.corridor.task.finishes == 4
 
 
 def test_the_last_cars_of_the_night_come_out_and_traffic_may_come_back():
@@ -134,9 +134,9 @@ def test_a_backlog_after_an_outage_of_every_segment_is_stitched_whole():
     cluster.wait(61)
     backlog = list(two_segments(*range(100, 2000, 20)))
     cluster.send(backlog[::2])
-    cluster.wait(59)
+    cluster.wait(30)
     cluster.corridor.crash()
-    cluster.wait(2)
+    cluster.wait(29)
     cluster.send([*backlog[1::2], END])
     assert exactly(cluster.drain()) == exactly(stitch([TWO, *two_segments(0), *backlog]))
 
@@ -191,7 +191,7 @@ def test_a_segment_of_the_roster_that_never_sends_is_waited_for_only_so_long():
     cluster = Cluster(Settings(roster={"default": {1: ("a", "b", "dead")}}))
     cluster.send(two_segments(0))
     cluster.drain()
-    assert cluster.corridor.task.status()[0].unheard == ("dead",)
+    assert cluster.corridor.task.status()[0].waits_for == "segment dead"
     assert chains(cluster.wait(61)) == [("a0", "b0")]
 
 
@@ -200,7 +200,7 @@ def test_changed_settings_apply_after_a_restore_and_lose_nothing():
     cluster.send([jam().roster, *jam().fragments[:half]])
     cluster.drain()
     cluster.settings = replace(QUICK, smooth=False, lateness=0)
-    for partition in (*cluster.segments, cluster.corridor):
+    for partition in cluster.everything:
         partition.crash()
     cluster.send([*jam().fragments[half:], END])
     assert accounted(cluster.drain()) == sorted(jam().truth)

@@ -35,7 +35,9 @@ def save(deployment, path, to_come):
         resource.name[start:]: {
             "id": topics[resource.name].id,
             "config": {key: entry.value for key, entry in answer.result().items() if entry.source == own},
-            "group_offsets": [cluster.group_offset(place) for place in places if place[0] == resource.name],
+            "group_offsets": [
+                cluster.group_offsets([place]).get(place) for place in places if place[0] == resource.name
+            ],
         }
         for resource, answer in configs.items()
     }

@@ -66,8 +66,7 @@ def run(args: argparse.Namespace, config: "Config") -> int:
         for roster in recording.rosters:
             tally.write(pipeline.accept(Arrival(roster, args.input)))
         for arrival in recording:
-            if results := pipeline.accept(arrival):
-                tally.write(results)
+            tally.write(pipeline.accept(arrival))
             if isinstance(arrival.record, Fragment | BadRecord):
                 tally.fragments += 1
                 advance(1)

@@ -17,7 +17,7 @@ def warm_up() -> None:
     pipeline, task = Pipeline(settings), SegmentTask(settings, 0, 1)
     for arrival in Arrival(traffic.roster), *map(Arrival, traffic.fragments):
         list(pipeline.accept(arrival))
-        task.accept(arrival, time.time())
+        list(task.accept(arrival, time.time()))
     list(pipeline.finish())
     entries = {key: entry for key, entry in task.checkpoint.changes() if entry is not None}
     SegmentTask(settings, 0, 1, entries).status()

@@ -1,23 +1,27 @@
-"""Both stages in one process, for files, pipes and the library. The worker runs the same ones, with Kafka between."""
+"""All the stages in one process, for files, pipes and the library. The worker runs the same, with Kafka between."""
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 
-from lanestitch.stream.corridor.assembly import Result
+from lanestitch.stream.assembly.partition import Vehicles
 from lanestitch.stream.corridor.partition import Roads
 from lanestitch.stream.records.public import Arrival, Finish, Reject, Trajectory
 from lanestitch.stream.records.settings import Settings
 from lanestitch.stream.segment.partition import Segments
 from lanestitch.stream.stage.stage import Context, LinkCost
 from lanestitch.stream.stage.status import Status, new_timings
+from lanestitch.stream.stage.steps import Steps
 from lanestitch.stream.wire.handoff import Handoff
 
 _NUDGE_EVERY = 60.0
 
 
 class Pipeline:
-    """`in_order` promises input sorted by last timestamp. Results are the same, but no silent segment delays them."""
+    """`in_order` promises input sorted by last timestamp. Results are the same, but no silent segment delays them.
+
+    Work is done as the results are read. Read them all before the next call.
+    """
 
     def __init__(
         self,
@@ -30,21 +34,18 @@ class Pipeline:
     ) -> None:
         self.timings = new_timings()
         context = Context(settings, self.timings, link_cost, memory)
-        self._segments, self._roads = Segments(context, 0, 1, clock), Roads(context)
-        self._clock, self._lateness = clock, settings.lateness
+        self._segments, self._roads = Segments(context, 0, 1, clock), Roads(context, clock)
+        self._vehicles, self._clock = Vehicles(context), clock
         self._next_nudge = -math.inf if in_order else math.inf
 
-    def accept(self, arrival: Arrival) -> Iterable[Trajectory | Reject]:
+    def accept(self, arrival: Arrival) -> Iterator[Trajectory | Reject]:
         """Take one record, and give what it made final."""
-        outputs = self._segments.accept(arrival, self._clock())
-        if not outputs:
-            return ()
-        watermarks = (segment.watermark for segment in self._segments.segments.values())
-        if self._next_nudge < math.inf and (latest := max(watermarks, default=-math.inf)) > self._next_nudge:
+        segments = self._segments
+        yield from self._forward(segments.accept(arrival, self._clock()))
+        if segments.latest > self._next_nudge:
+            self._next_nudge = segments.latest + _NUDGE_EVERY
             # Slightly short of the latest record, as another may end at the same time.
-            outputs += self._segments.advance(latest + self._lateness - 1.0)
-            self._next_nudge = latest + _NUDGE_EVERY
-        return self._forward(outputs)
+            yield from self._forward(segments.advance(segments.latest - 1.0))
 
     def finish(self) -> Iterator[Trajectory | Reject]:
         """End the recording, and give all that was still open."""
@@ -56,8 +57,10 @@ class Pipeline:
     def status(self) -> list[Status]:
         return self._segments.status() + self._roads.status()
 
-    def _forward(self, outputs: list[Handoff | Reject]) -> Iterable[Trajectory | Reject]:
-        results: list[Result | Reject] = []
+    def _forward(self, outputs: Steps[Handoff | Reject]) -> Iterator[Trajectory | Reject]:
         for output in outputs:
-            results += [output] if isinstance(output, Reject) else self._roads.receive(output)
-        return (result if isinstance(result, Reject) else result() for result in results)
+            if isinstance(output, Handoff):
+                for dispatch in self._roads.receive(output):
+                    yield from self._vehicles.receive(dispatch)
+            elif output is not None:
+                yield output

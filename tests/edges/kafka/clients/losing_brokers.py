@@ -61,7 +61,5 @@ if __name__ == "__main__":
         # The first member has no broker, the second no coordinator. Then the third's fetcher, then a producer.
         consumer = cutting_off(_Unheard, address, 0, _is_member)
         librdkafka.Consumer = cutting_off(consumer, address, 2, lambda properties: not _is_member(properties))
-        librdkafka.Producer = cutting_off(
-            _Hanging, address, 1, lambda own: own["transactional.id"].endswith("segment.0")
-        )
+        librdkafka.Producer = cutting_off(_Hanging, address, 1, lambda own: "transactional.id" in own)
         sys.exit(main(sys.argv[1:]))

@@ -192,7 +192,7 @@ class Storm:
 
     def _wait_until_shared_by(self, workers):
         """Each partition is at work on one of them, and has left the metrics of the rest."""
-        everything = 2 * self._deployment.config.kafka.partitions
+        everything = 3 * self._deployment.config.kafka.partitions
         self._deployment.wait_until(
             lambda: (
                 all(each.ready() for each in workers)

@@ -5,7 +5,6 @@ import signal
 import sys
 
 from lanestitch.cli.main import main
-from lanestitch.edges.kafka.clients.librdkafka import serving_callbacks
 from lanestitch.edges.kafka.deployment import checkpoint_log
 from lanestitch.edges.kafka.worker import transactions
 
@@ -19,7 +18,7 @@ def program(moment, count=1, number=signal.SIGKILL):
 
 
 def _install(moment, count, number):
-    times = itertools.count(1)
+    times, send_offsets = itertools.count(1), transactions.Transactions._send_offsets
     commit, done, restore = transactions.Transactions.commit, transactions._done, checkpoint_log.CheckpointLog.restore
 
     def reach(here):
@@ -27,10 +26,11 @@ def _install(moment, count, number):
             print(f"struck {moment}", flush=True)
             signal.raise_signal(number)  # At this thread, which would run on while another took the signal.
 
-    def faulty_commit(self, *arguments):
-        with serving_callbacks():
-            self._producer.flush(10)
+    def faulty_offsets(self, *arguments):
         reach("before-offsets")
+        send_offsets(self, *arguments)
+
+    def faulty_commit(self, *arguments):
         commit(self, *arguments)
         reach("after-commit")
 
@@ -41,12 +41,12 @@ def _install(moment, count, number):
 
     def faulty_restore(self, head, records):
         def interrupted():
-            yield next(records)
             reach("in-restore")
             yield from records
 
         return restore(self, head, interrupted())
 
+    transactions.Transactions._send_offsets = faulty_offsets
     transactions.Transactions.commit, transactions._done = faulty_commit, faulty_done
     checkpoint_log.CheckpointLog.restore = faulty_restore
 

@@ -27,7 +27,7 @@ def stored(deployment, topic):
 
 
 def group_offset(deployment):
-    return patiently(lambda: deployment.cluster.group_offset((deployment.names.fragments, 0)))
+    return patiently(lambda: deployment.cluster.group_offsets([place := (deployment.names.fragments, 0)]).get(place))
 
 
 def write(deployment, topic, key, value):

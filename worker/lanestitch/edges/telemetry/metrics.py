@@ -19,7 +19,7 @@ from lanestitch.edges.text import one_line
 from lanestitch.stream.records.public import Reason, Reject, Trajectory
 from lanestitch.stream.stage.status import Status
 
-STAGES = ("segment", "corridor")
+STAGES = ("segment", "corridor", "assembly")
 MAX_SERIES = 200
 """Of one metric on one partition. Further corridors and segments are added up under the name `OTHER`."""
 OTHER = "(other)"
@@ -52,7 +52,9 @@ _PARTITION = "stage partition"
 _SEGMENT = "stage partition corridor direction segment"
 
 _FRAGMENTS = _declare("fragments_total", "counter", _SEGMENT, "Fragments taken in.")
-_LATE = _declare("late_fragments_total", "counter", _SEGMENT, "Fragments that came behind the watermark.")
+_LATE = _declare(
+    "late_fragments_total", "counter", _SEGMENT, "Fragments that came behind the watermark, or their road."
+)
 _TRAJECTORIES = _declare("trajectories_total", "counter", "", "Trajectories committed.")
 _REJECTS = _declare("rejects_total", "counter", "reason", "Rejects committed.")
 _SEGMENT_REJECTS = _declare(
@@ -63,9 +65,14 @@ _DOUBTFUL = _declare("doubtful_links_total", "counter", _SEGMENT, "Links settled
 _CHAINS = _declare("chains_total", "counter", _SEGMENT, "Chains settled: one for each vehicle, and one for each break.")
 _LAG = _declare("consumer_lag_records", "gauge", _PARTITION, "Offsets between the worker and the end of the log.")
 _DELAY = _declare("watermark_delay_seconds", "gauge", _SEGMENT, "How far the watermark is behind the wall clock.")
-_SILENCE = _declare("segment_silence_seconds", "gauge", _SEGMENT, "Time since the segment's last record or a restore.")
+_SILENCE = _declare(
+    "segment_silence_seconds", "gauge", _SEGMENT, "Time since the segment's last new record or a restore."
+)
 _IDLE = _declare("segment_idle", "gauge", _SEGMENT, "1 while the segment is declared idle.")
 _UNHEARD = _declare("segment_unheard", "gauge", _SEGMENT, "1 for a segment of the roster that has never sent.")
+_BEHIND = _declare("segment_behind_seconds", "gauge", _SEGMENT, "How far the segment trails the others of its road.")
+_SPLIT = _declare("segment_split", "gauge", _SEGMENT, "1 while the segment's records go to several partitions.")
+_WAITING = _declare("road_waiting_seconds", "gauge", _SEGMENT, "How long a road has had input and not advanced.")
 _OPEN = _declare("open_fragments", "gauge", _SEGMENT, "Fragments held, in memory or in scratch files.")
 _NODES = _declare("graph_nodes", "gauge", _SEGMENT, "Nodes of the live graph.")
 _EDGES = _declare("graph_edges", "gauge", _SEGMENT, "Edges of the live graph.")
@@ -76,6 +83,7 @@ _RESTORES = _declare("restore_seconds", "histogram", "stage", "Time to restore a
 _CHECKPOINT = _declare("checkpoint_bytes_total", "counter", _PARTITION, "Checkpoint bytes committed.")
 _OWNED = _declare("partitions", "gauge", "stage", "Partitions that this worker has restored and still owns.")
 _READY = _declare("ready", "gauge", "", "1 while `/readyz` passes.")
+_SETTINGS = _declare("settings_info", "gauge", "digest", "Always 1. Workers with the same stitching settings agree.")
 _BUILD = _declare("build_info", "gauge", "version", "Always 1.")
 
 Series = dict[Family, dict[Labels, float]]
@@ -89,12 +97,14 @@ class _Partition:
     gauges: Series = field(default_factory=dict)
     counted: dict[tuple[Family, Labels], float] = field(default_factory=dict)
     """How far the present task's own counters have been added in."""
+    idle: dict[str, Series] = field(default_factory=dict)
+    """Of a road's segments, by the partition that each is on. Only its road knows when one has moved or retired."""
 
 
 class Metrics:
     """The worker's thread reports, the HTTP server's threads collect from `registry`."""
 
-    def __init__(self, clock: Callable[[], float] = time.time) -> None:
+    def __init__(self, clock: Callable[[], float] = time.time, settings: str = "") -> None:
         self._clock = clock
         self._lock = threading.Lock()
         self._partitions: dict[tuple[str, str], _Partition] = {}
@@ -103,6 +113,7 @@ class Metrics:
             _TRAJECTORIES: {(): 0},
             _REJECTS: {(reason.value,): 0 for reason in Reason},
             _ABORTS: {(stage,): 0 for stage in STAGES},
+            _SETTINGS: {(settings,): 1},
             _BUILD: {(version("lanestitch"),): 1},
         }
         self._times = {(family, stage): _Histogram() for family in (_COMMITS, _RESTORES) for stage in STAGES}
@@ -144,27 +155,36 @@ class Metrics:
         """Take in a task's `status()` and `timings`. `lag` is None while the end of the log is unknown."""
         gauges: Series = {} if lag is None else {_LAG: {(): lag}}
         counts: dict[tuple[Family, Labels], float] = {(_STEPS, (step,)): spent for step, spent in timings.items()}
+        idle: dict[str, Series] = {}
         for status in statuses:
             labels = _label(status.corridor), str(status.direction), _label(status.segment)
             levels: dict[Family, float] = {_OPEN: status.open_fragments, _NODES: status.nodes, _EDGES: status.edges}
             totals = {_LINKS: status.links, _DOUBTFUL: status.doubtful_links, _CHAINS: status.chains}
             if status.segment is not None:
-                # A segment whose recording has finished has no watermark, and is silent by design.
-                levels |= {_SILENCE: status.silent_for, _IDLE: status.idle and status.watermark is not None}
+                levels[_SILENCE] = status.silent_for
                 totals |= {_FRAGMENTS: status.fragments, _LATE: status.late}
             if status.watermark is not None and not status.idle:
                 levels[_DELAY] = -status.watermark  # The time of the scrape is added, so a stuck worker shows it.
+            if status.advanced is not None:
+                levels[_WAITING] = max(self._clock() - status.advanced, 0) if status.waits_for else 0
             for family, level in levels.items():
                 _add(gauges, family, labels, level)
-            for segment in status.unheard:
-                _add(gauges, _UNHEARD, (*labels[:-1], _label(segment)), 1)
+            for feed in status.feeds:
+                named = *labels[:-1], _label(feed.segment)
+                if feed.partition is None:
+                    _add(gauges, _UNHEARD, named, 1)
+                    continue
+                _add(idle.setdefault(str(feed.partition), {}), _IDLE, named, feed.state == "idle")
+                _add(gauges, _BEHIND, named, feed.behind)
+                _add(gauges, _SPLIT, named, feed.split)
+                counts[_LATE, named] = counts.get((_LATE, named), 0) + feed.late
             counts |= {(family, labels): total for family, total in totals.items()}
         with self._lock:
             own = self._partition(stage, partition)
             for key, count in counts.items():
                 earlier = own.counted.get(key, 0)
                 _add(own.counters, *key, count - earlier if count >= earlier else count)
-            own.gauges, own.counted = gauges, counts
+            own.gauges, own.counted, own.idle = gauges, counts, idle
 
     def revoked(self, stage: str, partition: int) -> None:
         with self._lock:
@@ -190,6 +210,8 @@ class Metrics:
         for place, own in self._partitions.items():
             values = own.counters.get(family) or own.gauges.get(family, {})
             series |= {place + labels: value for labels, value in values.items()}
+            for partition, gauges in own.idle.items():
+                series |= {("segment", partition, *labels): value for labels, value in gauges.get(family, {}).items()}
         if family is _DELAY:
             series = {labels: self._clock() + value for labels, value in series.items()}
         kind = CounterMetricFamily if family.kind == "counter" else GaugeMetricFamily
@@ -222,7 +244,7 @@ def _add(series: Series, family: Family, labels: Labels, amount: float) -> None:
     if labels not in values and len(values) >= MAX_SERIES:
         named = zip(family.labels[-len(labels) :], labels, strict=True)
         labels = tuple(OTHER if name in ("corridor", "segment") else label for name, label in named)
-    if family in (_DELAY, _SILENCE, _IDLE):
+    if family in (_DELAY, _SILENCE, _IDLE, _BEHIND, _SPLIT, _WAITING):
         values[labels] = max(values.get(labels, amount), amount)
     else:
         values[labels] = values.get(labels, 0) + amount

@@ -34,7 +34,7 @@ class Checkpoint:
 
     def __init__(self, gather: Callable[[], None]) -> None:
         self._gather = gather
-        self._entries: dict[str, Callable[[str], Datum]] = {}
+        self._entries: dict[str, Callable[[str], Datum | bytes]] = {}
         self._states: dict[str, Datum] = {}
         self._changed: dict[str, None] = {}
 
@@ -42,14 +42,14 @@ class Checkpoint:
         """What to write since the last call, encoded as it is read. None is a tombstone."""
         self._gather()
         changed, self._changed = self._changed, {}
-        return ((key, _seal(key, self._entries[key](key)) if key in self._entries else None) for key in changed)
+        return ((key, self._value(key) if key in self._entries else None) for key in changed)
 
     def touch(self, keys: Iterable[str]) -> None:
         """Write these entries again, so that an old one does not pin the offset where a restore must start."""
         self._changed.update((key, None) for key in keys if key in self._entries)
 
-    def put(self, key: str, content: Callable[[str], Datum]) -> None:
-        """`content` is given the key, so that many entries can share it."""
+    def put(self, key: str, content: Callable[[str], Datum | bytes]) -> None:
+        """`content` is given the key, so that many entries can share it. Bytes are an entry that is sealed already."""
         self._entries[key] = content
         self._changed[key] = None
 
@@ -72,6 +72,10 @@ class Checkpoint:
         """After a restore: all that the task holds is stored already."""
         self._gather()
         self._changed.clear()
+
+    def _value(self, key: str) -> bytes:
+        content = self._entries[key](key)
+        return content if isinstance(content, bytes) else seal(key, content)
 
 
 class Batches:
@@ -120,9 +124,9 @@ class Singles:
 class _Opened(Mapping[int, Datum]):
     """Entries of one kind, in order of number. Each is checked and decoded when it is read, as all may not fit."""
 
-    def __init__(self, entries: Mapping[str, bytes], kind: str) -> None:
+    def __init__(self, entries: Mapping[str, bytes]) -> None:
         self.key_of: dict[int, str] = {}
-        self._entries, self._kind = entries, kind
+        self._entries = entries
 
     def __len__(self) -> int:
         return len(self.key_of)
@@ -131,12 +135,7 @@ class _Opened(Mapping[int, Datum]):
         return iter(sorted(self.key_of))
 
     def __getitem__(self, number: int) -> Datum:
-        key = self.key_of[number]
-        datum = read("checkpoint", value := self._entries[key])
-        if datum["checksum"] != _checksum(value[:-4]):
-            raise CheckpointError(f"checkpoint entry {key!r} is corrupt: its checksum is wrong")
-        content: Datum = datum[self._kind]
-        return content
+        return unseal(key := self.key_of[number], self._entries[key])
 
 
 Stored = Mapping[str, Mapping[int, Datum]]
@@ -149,17 +148,25 @@ def open_entries(entries: Mapping[str, bytes]) -> dict[str, Stored]:
     for key in entries:
         owner, kind, number = key.rsplit("/", 2)
         if owner not in owners:
-            owners[owner] = {name: _Opened(entries, name) for name in KINDS}
+            owners[owner] = {name: _Opened(entries) for name in KINDS}
         owners[owner][kind].key_of[int(number)] = key
     return dict(owners)
 
 
-def _seal(key: str, content: Datum) -> bytes:
+def seal(key: str, content: Datum) -> bytes:
     kind = key.rsplit("/", 2)[1]
     # Naming the branch spares fastavro a second pass over the content to find it.
     datum = dict.fromkeys(KINDS) | {kind: (f"lanestitch.{KINDS[kind]}", content), "checksum": bytes(4)}
     body = write("checkpoint", datum)[:-4]
     return body + _checksum(body)
+
+
+def unseal(key: str, value: bytes) -> Datum:
+    datum = read("checkpoint", value)
+    if datum["checksum"] != _checksum(value[:-4]):
+        raise CheckpointError(f"checkpoint entry {key!r} is corrupt: its checksum is wrong")
+    content: Datum = datum[key.rsplit("/", 2)[1]]
+    return content
 
 
 def _checksum(body: bytes) -> bytes:

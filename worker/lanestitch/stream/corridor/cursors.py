@@ -24,11 +24,11 @@ class Cursors:
         return self._skipped | {sender: offset for sender, (offset, _) in self._unjoined.items()}
 
     def is_next(self, sender: Sender, offset: int) -> bool:
-        """Whether this message is the sender's first unused one, as far as the reader has seen."""
-        return offset > self.taken.get(sender, -1) and self._skipped.get(sender, offset) == offset
+        """Whether an unused message is the sender's first."""
+        return self._skipped.get(sender, offset) == offset
 
     def skip(self, sender: Sender, offset: int) -> None:
-        self._skipped[sender] = offset
+        self._skipped.setdefault(sender, offset)
 
     def take(self, sender: Sender, offset: int, part: int, parts: int, content: bytes) -> bytes | None:
         """The whole body, once its last part is here."""
@@ -41,9 +41,11 @@ class Cursors:
         self.taken[sender] = offset
         return b"".join(received[number] for number in range(parts))
 
+    def behind(self, is_due: Callable[[Sender], bool]) -> list[int]:
+        return [offset for sender, offset in self._skipped.items() if offset < self.position and is_due(sender)]
+
     def rewind(self, is_due: Callable[[Sender], bool]) -> int | None:
-        behind = [offset for sender, offset in self._skipped.items() if offset < self.position and is_due(sender)]
-        if not behind:
+        if not (behind := self.behind(is_due)):
             return None
         self.position = min(behind)
         return self.position

@@ -1,38 +1,68 @@
 """The corridor stage for all the roads of one partition."""
 
+import logging
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from lanestitch.stream.corridor.assembly import Result
+from lanestitch.stream.corridor.finishes import Recordings
 from lanestitch.stream.corridor.stitching import Road
+from lanestitch.stream.records.legs import Dispatch
 from lanestitch.stream.stage.stage import NO_TICK, TICK, Context
 from lanestitch.stream.stage.status import Status
-from lanestitch.stream.wire.handoff import Handoff, State
+from lanestitch.stream.wire.handoff import Census, Handoff
 
 RoadKey = tuple[str, int]
 """Corridor and direction."""
 
+log = logging.getLogger(__name__)
+
 
 class Roads:
-    def __init__(self, context: Context) -> None:
+    """Work is done as the dispatches are read. Read them all before the next call."""
+
+    def __init__(self, context: Context, clock: Callable[[], float]) -> None:
         self.context = context
         self.roads: dict[RoadKey, Road] = {}
-        self.recordings: dict[RoadKey, int] = {}
-        """How many finishes have passed."""
+        self.recordings: dict[RoadKey, Recordings] = defaultdict(Recordings)
+        self.homes = 1
+        """How many partitions new vehicles are spread over."""
+        self._clock = clock
         self._counts: dict[RoadKey, Status] = {}
 
-    def receive(self, handoff: Handoff) -> list[Result]:
-        """Take a handoff of the road's present recording."""
+    def receive(self, handoff: Handoff) -> Iterator[Dispatch]:
+        """Take a handoff that its partition sent after the last of its finishes that has passed."""
         key = handoff.corridor, handoff.direction
         road = self.road(key)
-        results = road.receive(handoff)
-        if road.finished:
+        if not isinstance(handoff.body, Census):
+            assert handoff.segment is not None
+            road.take((handoff.partition, handoff.segment), handoff.body)
+        elif handoff.body.finished:
+            road.finishes.take(handoff.partition, handoff.body, self._clock())
+        return self.work(key)
+
+    def delivered(self, time: float) -> Iterator[Dispatch]:
+        """All that reached the fragments topic before `time`, by the clock, has come here. Waits may run out."""
+        patience = self.context.settings.idle_timeout
+        for key, road in list(self.roads.items()):
+            road.feeds.delivered(time, patience)
+            if road.finishes.lapse(time - patience):
+                log.warning("%s goes on, though a finish has missed partitions %s", road.name, road.finishes.missing())
+            yield from self.work(key)
+
+    def work(self, key: RoadKey) -> Iterator[Dispatch]:
+        road = self.roads[key]
+        road.finishes.lapse(-math.inf)
+        yield from road.work()
+        if road.feeds.least_tick() is None and road.finishes.is_over():
+            road.finishes.end()
             del self.roads[key]
-            self.recordings[key] = handoff.recording + 1
-        return results
 
     def road(self, key: RoadKey) -> Road:
         if key not in self.roads:
-            self.roads[key] = Road(self.context, self._counts.setdefault(key, Status(*key, None)))
+            counts = self._counts.setdefault(key, Status(*key, None))
+            self.roads[key] = Road(self.context, counts, self.recordings[key], lambda: self.homes, self._clock)
         return self.roads[key]
 
     def status(self) -> list[Status]:
@@ -40,7 +70,7 @@ class Roads:
         return [self._status(key) for key, counts in self._counts.items() if counts.fragments or self._is_open(key)]
 
     def _is_open(self, key: RoadKey) -> bool:
-        return key in self.roads and bool(self.roads[key].feeds)
+        return key in self.roads and bool(self.roads[key].feeds.all)
 
     def _status(self, key: RoadKey) -> Status:
         if not self._is_open(key):
@@ -49,7 +79,9 @@ class Roads:
         return replace(
             road.stage.measured(),
             watermark=None if road.stage.tick == NO_TICK else road.stage.tick * TICK,
-            idle=all(feed.state is not State.OPEN for feed in road.feeds.values()),
+            idle=road.feeds.least_tick() is None,
             open_fragments=road.stage.fragments,
-            unheard=tuple(sorted(road.unheard())),
+            feeds=road.feeds.status(),
+            waits_for=road.waits_for(),
+            advanced=road.advanced,
         )

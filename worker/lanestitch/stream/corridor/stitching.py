@@ -1,142 +1,137 @@
-"""The corridor stage for one direction of one corridor: pieces in, trajectories out.
+"""The corridor stage for one direction of one corridor: pieces in, each vehicle's legs out."""
 
-It has no clock. It runs a tick once every segment has reported it, so a slow or dead worker delays its results and
-never changes them.
-"""
-
+import logging
 import math
-from collections import deque
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
-from lanestitch.stream.corridor.assembly import Assembly, Result
+from lanestitch.stream.corridor.drafts import Drafts, Rank, predecessor_of
+from lanestitch.stream.corridor.feeds import Feed, FeedKey, Feeds, Queued
+from lanestitch.stream.corridor.finishes import Finishes, Recordings
+from lanestitch.stream.records.legs import Dispatch
 from lanestitch.stream.records.pieces import Piece
 from lanestitch.stream.stage.stage import NO_TICK, TICK, Context, Stage
 from lanestitch.stream.stage.status import Status
-from lanestitch.stream.wire.handoff import Census, Handoff, Report, State
+from lanestitch.stream.wire.handoff import Report, State
 
-_CONFIRMATIONS = 2
-"""An idle segment says so once in each idle timeout. The first may have been on its way when another woke."""
+_SUCCESSOR_WITHIN = 900.0
+"""Seconds, besides all that the settings let a segment take, in which the successor of a piece always comes."""
 
-
-class Queued(NamedTuple):
-    """A report that waits for its tick. Its pieces are in the stage's store."""
-
-    tick: int
-    earliest_end: float | None
-    earliest_start: float | None
-    tickets: list[int]
-    size: int
-
-
-@dataclass
-class Feed:
-    """One segment, as the corridor stage sees it."""
-
-    state: State = State.OPEN
-    tick: int = NO_TICK
-    earliest_start: float = -math.inf
-    queue: deque[Queued] = field(default_factory=deque)
-    unconfirmed: int = 0
-    """How many more times it must say that it is idle before the road goes on without it."""
+log = logging.getLogger(__name__)
 
 
 class Road:
-    def __init__(self, context: Context, status: Status) -> None:
+    def __init__(
+        self,
+        context: Context,
+        status: Status,
+        recordings: Recordings,
+        homes: Callable[[], int],
+        clock: Callable[[], float],
+    ) -> None:
+        self.name = f"direction {status.direction} of corridor {status.corridor}"
         self.stage: Stage[Piece] = Stage(context, status)
-        self.assembly = Assembly(self.stage, context)
-        self.roster: tuple[str, ...] = ()
-        self.feeds: dict[tuple[int, str], Feed] = {}
-        """By the partition that the segment is on, and its name."""
-        self.censuses: dict[int, Census] = {}
+        self.drafts = Drafts(self.stage, recordings.ended, homes)
+        self.feeds = Feeds(self.name, clock())
+        self.finishes = Finishes(recordings, self.feeds)
+        self.queues: dict[FeedKey, Feed] = {}
+        """The feeds that have reports waiting."""
         self.queued_bytes = 0
+        self.passed = -math.inf, -math.inf
+        """It takes no more pieces to end before the first time, and none to start a chain before the second."""
+        self.advanced = clock()
+        self._context, self._clock = context, clock
         self._longest = context.settings.max_fragment_duration
+        self._overdue: set[Rank] = set()
+        self._next_sweep = NO_TICK
 
-    def receive(self, handoff: Handoff) -> list[Result]:
-        """Take a report or a census, and run the ticks that it completes."""
-        if isinstance(handoff.body, Census):
-            self.censuses[handoff.partition] = handoff.body
-        else:
-            assert handoff.segment is not None
-            self._queue(handoff.partition, handoff.segment, handoff.body)
-        if not self.feeds or self._awaits_segment() or any(feed.unconfirmed for feed in self.feeds.values()):
-            return []
-        if open_ticks := [feed.tick for feed in self.feeds.values() if feed.state is State.OPEN]:
-            return self._run(min(open_ticks))
-        results = self._run(max(feed.tick for feed in self.feeds.values()))
-        if self.finished or any(feed.state is State.IDLE for feed in self.feeds.values()):
-            tick = self.stage.tick
-            results += self._run(None)
-            self.stage.tick = tick
-        return results
-
-    @property
-    def finished(self) -> bool:
-        """A finish has come from every partition, and so has the last report of every segment on them."""
-        return self._has_every_census() and all(
-            census.finished
-            and all(self.feeds.get((partition, name), Feed()).state is State.ENDED for name in census.segments)
-            for partition, census in self.censuses.items()
-        )
-
-    def unheard(self) -> set[str]:
-        """The segments of the roster that have sent nothing."""
-        return set(self.roster).difference(name for _, name in self.feeds)
-
-    def _queue(self, partition: int, segment: str, report: Report) -> None:
-        if report.roster is not None:
-            self.roster = report.roster or self.roster
-            if partition in self.censuses and not self.censuses[partition].finished:
-                del self.censuses[partition]
-        feed = self.feeds.setdefault((partition, segment), Feed())
-        if report.state is State.OPEN and not any(other.state is State.OPEN for other in self.feeds.values()):
-            # After an outage the first segment to wake must not take the road through its backlog alone.
-            for other in self.feeds.values():
-                other.unconfirmed = _CONFIRMATIONS if other.state is State.IDLE else 0
-        feed.state, feed.tick = report.state, report.tick
-        feed.unconfirmed = max(feed.unconfirmed - 1, 0) if report.state is State.IDLE else 0
-        if report.pieces or report.earliest_end is not None:
-            size = sum(len(fragment.samples) for piece in report.pieces for fragment in piece.fragments)
-            tickets = [self.stage.store(piece) for piece in report.pieces]
+    def take(self, key: FeedKey, report: Report) -> None:
+        """Queue a report. `work` uses it."""
+        stage, before = self.stage, self.feeds.all.get(key) or Feed()
+        was_passed = before.tick < stage.tick and before.state is not State.QUIET
+        if not self.queues and self.feeds.least_tick() is None:
+            self.advanced = self._clock()
+        self.finishes.go_on(key[0])
+        feed = self.feeds.take(key, report, self._clock())
+        if was_passed:
+            feed.missed = self.passed
+        tickets, size = [], 0
+        for piece in report.pieces:
+            stage.status.fragments += piece.size
+            if piece.end < feed.missed[0] or piece.chain_start < feed.missed[1]:
+                feed.late += piece.size
+                piece = _flagged_late(piece)
+            if self._is_past(piece, report.tick):
+                self.drafts.add_late(piece)
+            else:
+                tickets.append(stage.store(piece))
+                size += sum(len(fragment.samples) for fragment in piece.fragments)
+        if tickets or (report.earliest_end is not None and report.tick > stage.tick):
             feed.queue.append(Queued(report.tick, report.earliest_end, report.earliest_start, tickets, size))
+            self.queues[key] = feed
             self.queued_bytes += size
-            self.stage.status.fragments += sum(piece.size for piece in report.pieces)
 
-    def _has_every_census(self) -> bool:
-        return any(census.partitions == len(self.censuses) for census in self.censuses.values())
+    def work(self) -> Iterator[Dispatch]:
+        """Run the ticks that can be run. The road may be checkpointed after any dispatch."""
+        feeds = self.feeds
+        yield from self.drafts.send()
+        least = feeds.least_tick()
+        is_over = least is None and self.finishes.is_over()
+        if (feeds.expected or feeds.unsure) and not (is_over or self.finishes.names_every_segment()):
+            return
+        yield from self._run(feeds.latest if least is None else least)
+        if is_over or (least is None and any(feed.state in (State.IDLE, State.OPEN) for feed in feeds.all.values())):
+            yield from self.stage.in_place(self._run(None))
+            self._give_up(set(self.drafts.late) if is_over else set())
+            yield from self.drafts.send()
 
-    def _awaits_segment(self) -> bool:
-        """A segment not yet heard from is waited for, until every partition has said that it is not there."""
-        unheard = self.unheard()
-        return bool(unheard) and (
-            not self._has_every_census()
-            or any(unheard.intersection(census.segments) for census in self.censuses.values())
-        )
+    def waits_for(self) -> str | None:
+        """What keeps it from using the input that it has."""
+        if self.queues or self.feeds.expected or self.feeds.unsure or self.feeds.latest > self.stage.tick:
+            return self.feeds.waits_for()
+        if len(self.finishes.censuses) > len(self.finishes.lapsed) and (missing := self.finishes.missing()):
+            return f"a finish to reach partition {missing[0]}" + f" and {len(missing) - 1} more" * (len(missing) > 1)
+        return None
 
-    def _run(self, last: int | None) -> list[Result]:
-        stage, results = self.stage, []
+    def _is_past(self, piece: Piece, tick: int) -> bool:
+        """A backlog that the road has passed stays out of the window, which would have to hold all of it."""
+        if piece.predecessor is not None:
+            return predecessor_of(piece) in self.drafts.late
+        return tick < self.stage.tick and piece.end < self.passed[0]
+
+    def _run(self, last: int | None) -> Iterator[Dispatch]:
+        """Up to the tick `last`, or until nothing is left."""
+        stage = self.stage
         for tick in stage.ticks(last, self._next_report):
             earliest_end, earliest_start = self._take_reports(tick)
-            stage.stitch(earliest_end)
-            if last is None and not stage.waiting:
-                self._give_up_on_successors()
-            horizon = min(earliest_end, earliest_start, *[start for _, _, _, start in stage.waiting])
-            for run in stage.settle(horizon, 0.0):
-                results += self.assembly.add(run)
-            stage.retire(horizon)
-        return results
+            if last is not None:
+                self.passed, self.advanced = (earliest_end, min(earliest_end, earliest_start)), self._clock()
+                self._sweep(tick)
+            if len(self.feeds.all) + len(self.feeds.unheard) == 1:
+                earliest_end = earliest_start = math.inf  # A lone segment has no neighbour to wait for.
+            try:
+                stage.stitch(earliest_end)
+                if last is None and not stage.waiting and not self.queues:
+                    self._give_up_on_all()
+                horizon = min(earliest_end, earliest_start, *[start for _, _, _, start in stage.waiting])
+                runs = stage.settle(horizon, 0.0)
+            except Exception as fault:
+                if not self._context.survives(fault):
+                    raise
+                self._abandon_window(fault)
+            else:
+                for run in runs:
+                    self.drafts.add(run)
+                stage.retire(horizon)
+            yield from self.drafts.send()
 
     def _next_report(self) -> int | None:
-        return min((feed.queue[0].tick for feed in self.feeds.values() if feed.queue), default=None)
+        return min((feed.queue[0].tick for feed in self.queues.values()), default=None)
 
     def _take_reports(self, tick: int) -> tuple[float, float]:
         """Queue this tick's pieces. No later piece ends before the first time, or starts a chain before the second."""
-        now = tick * TICK
-        # A segment with no report for a tick was empty then: all it could send are fragments that end later.
-        silent_start = now - self._longest
-        ends, starts = [now], [silent_start] if self.unheard() else []
-        for feed in self.feeds.values():
-            start = None
+        earliest_end, starts = tick * TICK, {}
+        for key, feed in list(self.queues.items()):
             while feed.queue and feed.queue[0].tick <= tick:
                 report = feed.queue.popleft()
                 self.queued_bytes -= report.size
@@ -145,14 +140,46 @@ class Road:
                 if report.earliest_end is not None and report.earliest_start is not None:
                     feed.earliest_start = report.earliest_start
                     if report.tick == tick:
-                        ends.append(report.earliest_end)
-                        start = report.earliest_start
-            starts.append(max(silent_start, feed.earliest_start) if start is None else start)
-        return (math.inf, math.inf) if len(starts) == 1 else (min(ends), min(starts))
+                        earliest_end, starts[key] = min(earliest_end, report.earliest_end), report.earliest_start
+            if not feed.queue:
+                del self.queues[key]
+        # A segment with no report for a tick was empty then: all it could send are fragments that end later.
+        silent_start, promised = tick * TICK - self._longest, -math.inf if self.feeds.unheard else math.inf
+        for key, feed in self.feeds.all.items():
+            if promised <= silent_start:
+                break
+            if key not in starts:
+                promised = min(promised, feed.earliest_start)
+        return earliest_end, min([max(silent_start, promised), *starts.values()])
 
-    def _give_up_on_successors(self) -> None:
+    def _sweep(self, tick: int) -> None:
+        """A segment that is left behind, or has failed, never sends the successors that it promised."""
+        if tick >= self._next_sweep:
+            self._give_up(self._overdue)
+            self._overdue = {*self.stage.unfinished, *self.drafts.late}
+            within = _SUCCESSOR_WITHIN + 2 * (self._longest + self._context.settings.window)
+            self._next_sweep = tick + math.ceil(within / TICK)
+
+    def _give_up(self, awaited: set[Rank]) -> None:
+        for rank in sorted(awaited):
+            self.drafts.close_late(rank)
+            if rank in self.stage.unfinished:
+                self.stage.window.expect_no_successor(self.stage.unfinished.pop(rank))
+
+    def _give_up_on_all(self) -> None:
         """Every segment has sent all it has, so a piece that still awaits its successor would wait for ever."""
-        if self._next_report() is None:
-            for node in self.stage.unfinished.values():
-                self.stage.window.expect_no_successor(node)
-            self.stage.unfinished.clear()
+        for node in self.stage.window.awaiting_successor():
+            self.stage.window.expect_no_successor(node)
+        self.stage.unfinished.clear()
+
+    def _abandon_window(self, fault: Exception) -> None:
+        log.error("%s cannot link its open pieces, which go on unlinked and late", self.name, exc_info=fault)
+        for key in [key for key in self.drafts.open if key >= 0]:
+            self.drafts.close(key)
+        for ticket in self.stage.abandon():
+            self.drafts.add_late(_flagged_late(self.stage.items[ticket]))
+            self.stage.release([ticket])
+
+
+def _flagged_late(piece: Piece) -> Piece:
+    return replace(piece, chain=[fragment._replace(late=True) for fragment in piece.chain])

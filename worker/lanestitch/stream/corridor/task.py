@@ -1,34 +1,50 @@
 """The corridor stage for one partition of the pieces topic, with its checkpoint."""
 
-from collections import deque
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+import time
+from collections.abc import Callable, Mapping
 
-from lanestitch.stream.checkpoint.entries import Checkpoint, Datum, Singles, Stored, open_entries
-from lanestitch.stream.corridor.assembly import Draft
+from lanestitch.errors import CheckpointError
+from lanestitch.stream.checkpoint.entries import Checkpoint, Datum, Stored, open_entries
+from lanestitch.stream.corridor.checkpoint import RoadCheckpoint
 from lanestitch.stream.corridor.cursors import Cursors
-from lanestitch.stream.corridor.partition import Roads
-from lanestitch.stream.corridor.stitching import Feed, Queued, Road
-from lanestitch.stream.records.public import Reject, Trajectory
+from lanestitch.stream.corridor.feeds import Feed
+from lanestitch.stream.corridor.finishes import Recordings
+from lanestitch.stream.corridor.partition import RoadKey, Roads
+from lanestitch.stream.corridor.stitching import Road
+from lanestitch.stream.records.legs import Dispatch
 from lanestitch.stream.records.settings import Settings
-from lanestitch.stream.stage.graph_checkpoint import StageCheckpoint, owner_key, restoring
+from lanestitch.stream.stage.graph_checkpoint import owner_key, restoring
 from lanestitch.stream.stage.stage import TASK_MEMORY, Context
 from lanestitch.stream.stage.status import new_timings
-from lanestitch.stream.wire.handoff import Census, Sender, State, decode_handoff, open_envelope
-from lanestitch.stream.wire.pieces import decode_piece, encode_piece
+from lanestitch.stream.stage.steps import Steps, with_pauses
+from lanestitch.stream.wire.handoff import Sender, decode_handoff, open_envelope, tick_of
 
 MAX_LEAD = 300
 """Reports that one segment may have waiting for the others: ten minutes of traffic."""
 MAX_QUEUED_BYTES = 32 << 20
-"""Samples that one road may have waiting."""
+"""Samples that one road may have waiting, or this many for each 16 of its segments."""
+
+_OWN_PARTITIONS = "task/partition/0"
 
 
 class CorridorTask(Roads):
-    """Lives for one assignment. After an abort or any doubt, throw it away and restore another from `entries`."""
+    """Lives for one assignment. After an abort or any doubt, throw it away and restore another from `entries`.
 
-    def __init__(self, settings: Settings, entries: Mapping[str, bytes] | None = None) -> None:
+    `partitions` are those of the pieces topic, which are as many as the fragments topic had at first.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        partitions: int,
+        entries: Mapping[str, bytes] | None = None,
+        *,
+        homes: int = 1,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
         self.timings = new_timings()
-        super().__init__(Context(settings, self.timings, memory=TASK_MEMORY))
+        super().__init__(Context(settings, self.timings, memory=TASK_MEMORY, guarded=True), clock)
+        self.homes, self._partitions = homes, partitions
         self.checkpoint = Checkpoint(self._gather)
         self._cursors = Cursors()
         self._checkpoints: dict[str, RoadCheckpoint] = {}
@@ -36,71 +52,116 @@ class CorridorTask(Roads):
             with restoring():
                 self._restore(open_entries(entries))
             self.checkpoint.settle()
+            self.checkpoint.touch(() if _OWN_PARTITIONS in entries else [_OWN_PARTITIONS])
+        self._interrupted = list(self.roads)
 
-    def accept(self, offset: int, payload: bytes) -> Iterator[Trajectory | Reject]:
-        """Take a message, unless it is too far ahead or has been taken before. Results are built as they are read."""
+    @property
+    def finishes(self) -> int:
+        """That have passed, added up over the roads."""
+        return sum(max(each.passed.values(), default=0) for each in self.recordings.values())
+
+    def resume(self) -> Steps[Dispatch]:
+        """Do what was left undone at the checkpoint. This comes before anything else."""
+        while self._interrupted:
+            yield from with_pauses(self.work(self._interrupted.pop()))
+
+    def accept(self, offset: int, payload: bytes) -> Steps[Dispatch]:
+        """Take a message, unless it is too far ahead or has been taken before."""
         cursors = self._cursors
         cursors.position = offset + 1
         sender, part, parts, content = open_envelope(payload)
-        if self._is_over(sender) or not cursors.is_next(sender, offset):
-            return iter(())
-        if part == 0 and self._is_ahead(sender):
+        if self._is_over(sender) or offset <= cursors.taken.get(sender, -1):
+            return
+        if not cursors.is_next(sender, offset) or (part == 0 and self._is_ahead(sender)):
             cursors.skip(sender, offset)
-            return iter(())
-        if (body := cursors.take(sender, offset, part, parts, content)) is None:
-            return iter(())
-        results = self.receive(decode_handoff(sender, body))
-        if self._is_over(sender):
-            cursors.forget(self._is_over)
-        return (result() for result in results)
+            if part == 0 and sender.segment is not None and self._feed(sender):
+                self.roads[sender[:2]].feeds.skip((sender.partition, sender.segment), tick_of(content))
+        elif (body := cursors.take(sender, offset, part, parts, content)) is not None:
+            handoff, is_new = decode_handoff(sender, body), sender[:2] not in self.roads
+            if is_new:
+                self.road(sender[:2]).feeds.unsure = True  # Until a roster comes.
+            yield from with_pauses(self.receive(handoff))
+
+    def caught_up(self, time: float) -> Steps[Dispatch]:
+        """As `delivered`. Call it when no rewind is due."""
+        return with_pauses(self.delivered(time))
 
     def rewind(self) -> int | None:
         """Where to seek back to, if the road now waits for messages that were skipped. Ask after every batch."""
-        return self._cursors.rewind(lambda sender: not self._is_ahead(sender) and not self._queue(sender))
+        return self._cursors.rewind(self._is_due)
+
+    def must_rewind(self) -> bool:
+        return bool(self._cursors.behind(self._is_due))
 
     def least_cursor(self) -> int | None:
         return min(self._cursors.owed.values(), default=None)
 
+    def _recording_of(self, sender: Sender) -> int:
+        recordings = self.recordings.get(sender[:2])
+        return recordings.passed.get(sender.partition, 0) if recordings else 0
+
     def _is_over(self, sender: Sender) -> bool:
-        return sender.recording < self.recordings.get(sender[:2], 0)
+        return sender.recording < self._recording_of(sender)
 
     def _is_ahead(self, sender: Sender) -> bool:
-        if sender.recording > self.recordings.get(sender[:2], 0):
+        if sender.recording > self._recording_of(sender):
             return True
-        waiting = self._queue(sender)
-        return waiting >= MAX_LEAD or (waiting > 0 and self.roads[sender[:2]].queued_bytes > MAX_QUEUED_BYTES)
+        road, waiting = self.roads.get(sender[:2]), self._lead(sender)
+        if road is None or not waiting:
+            return False
+        return waiting >= MAX_LEAD or road.queued_bytes > MAX_QUEUED_BYTES * max(1, len(road.feeds.all) / 16)
 
-    def _queue(self, sender: Sender) -> int:
+    def _is_due(self, sender: Sender) -> bool:
+        return not self._is_ahead(sender) and not self._lead(sender)
+
+    def _lead(self, sender: Sender) -> int:
+        """Its reports that wait for the road. A segment that the road has reached has none: the road waits for it."""
+        feed = self._feed(sender)
+        return len(feed.queue) if feed and feed.tick > self.roads[sender[:2]].stage.tick else 0
+
+    def _feed(self, sender: Sender) -> Feed | None:
         road = self.roads.get(sender[:2])
-        feed = road.feeds.get((sender.partition, sender.segment)) if road and sender.segment is not None else None
-        return len(feed.queue) if feed else 0
+        if road is None or sender.segment is None or sender.recording != self._recording_of(sender):
+            return None
+        return road.feeds.all.get((sender.partition, sender.segment))
 
     def _gather(self) -> None:
         cursors, owed = self._cursors, self._cursors.owed
+        cursors.forget(self._is_over)
+        self.checkpoint.update(_OWN_PARTITIONS, {"partitions": self._partitions})
         senders = [
             sender._asdict() | {"taken": cursors.taken.get(sender), "owed": owed.get(sender)}
             for sender in cursors.taken | owed
         ]
-        recordings = [dict(zip(Sender._fields, (*key, count), strict=False)) for key, count in self.recordings.items()]
+        recordings = [_recordings_row(key, each) for key, each in self.recordings.items() if each.passed]
         self.checkpoint.update(
             "task/cursors/0", {"position": cursors.position, "recordings": recordings, "senders": senders}
         )
-        current = {owner_key(*key, self.recordings.get(key, 0)): key for key in self.roads}
+        current = {owner_key(*key, self.recordings[key].ended): key for key in self.roads}
         for owner in self._checkpoints.keys() - current.keys():
             del self._checkpoints[owner]
             self.checkpoint.drop_owner(owner)
         for owner, key in current.items():
-            self._checkpoint_of(owner, self.roads[key]).gather(self.recordings.get(key, 0))
+            self._checkpoint_of(owner, self.roads[key]).gather(self.recordings[key].ended)
 
-    def _checkpoint_of(self, owner: str, road: Road) -> "RoadCheckpoint":
+    def _checkpoint_of(self, owner: str, road: Road) -> RoadCheckpoint:
         if owner not in self._checkpoints:
             self._checkpoints[owner] = RoadCheckpoint(self.checkpoint, owner, road, self.context.settings.units)
         return self._checkpoints[owner]
 
     def _restore(self, owners: dict[str, Stored]) -> None:
-        cursors = owners.pop("task")["cursors"][0]
+        own = owners.pop("task")
+        cursors, partitions = own["cursors"][0], self._partitions
+        if own["partition"] and (before := own["partition"][0]["partitions"]) != partitions:
+            raise CheckpointError(
+                f"the pieces topic had {before} partitions and now has {partitions}, which moves roads"
+            )
         self._cursors.position = cursors["position"]
-        self.recordings = {(row["corridor"], row["direction"]): row["recording"] for row in cursors["recordings"]}
+        for row in cursors["recordings"]:
+            passed = dict(enumerate(row["partitions"] or [row["recording"]] * partitions))
+            self.recordings[row["corridor"], row["direction"]] = Recordings(
+                row["recording"], passed, (*row["finishes"],)
+            )
         for row in cursors["senders"]:
             sender = Sender(*(row[name] for name in Sender._fields))
             if row["taken"] is not None:
@@ -109,64 +170,11 @@ class CorridorTask(Roads):
                 self._cursors.skip(sender, row["owed"])
         for owner, stored in owners.items():
             state = stored["road"][0]
-            self._checkpoint_of(owner, self.road((state["corridor"], state["direction"]))).restore(state, stored)
+            road = self.road((state["corridor"], state["direction"]))
+            self._checkpoint_of(owner, road).restore(state, stored, self._clock())
 
 
-class RoadCheckpoint:
-    def __init__(self, checkpoint: Checkpoint, owner: str, road: Road, units: str) -> None:
-        self._checkpoint, self._owner, self._road = checkpoint, owner, road
-        self._graph = StageCheckpoint(checkpoint, owner, road.stage, units)
-        self._items = Singles(checkpoint, f"{owner}/items", road.stage.items, self._item_entry)
-        self._drafts = Singles(checkpoint, f"{owner}/draft", road.assembly.drafts, self._draft_entry)
-
-    def gather(self, recording: int) -> None:
-        road, where = self._road, self._road.stage.status
-        self._items.sync()
-        self._drafts.sync()
-        feeds = [
-            {"partition": partition, "segment": segment, "state": feed.state.value, "tick": feed.tick}
-            | {"earliest_start": feed.earliest_start, "queue": [report._asdict() for report in feed.queue]}
-            | {"unconfirmed": feed.unconfirmed}
-            for (partition, segment), feed in road.feeds.items()
-        ]
-        censuses = [asdict(census) | {"partition": partition} for partition, census in road.censuses.items()]
-        state = {
-            "corridor": where.corridor,
-            "direction": where.direction,
-            "recording": recording,
-            "roster": road.roster,
-        }
-        self._checkpoint.update(
-            f"{self._owner}/road/0", state | {"stage": self._graph.gather(), "feeds": feeds, "censuses": censuses}
-        )
-
-    def restore(self, state: Datum, stored: Stored) -> None:
-        road, stage = self._road, self._road.stage
-        road.roster = tuple(state["roster"])
-        for row in state["feeds"]:
-            queue = deque(Queued(**report) for report in row["queue"])
-            road.feeds[row["partition"], row["segment"]] = Feed(
-                State(row["state"]), row["tick"], row["earliest_start"], queue, row["unconfirmed"]
-            )
-            road.queued_bytes += sum(report.size for report in queue)
-        for row in state["censuses"]:
-            road.censuses[row["partition"]] = Census(row["partitions"], tuple(row["segments"]), row["finished"])
-        for ticket, entry in stored["items"].items():
-            stage.keep(ticket, decode_piece(entry["content"]))
-        self._graph.restore(state["stage"], stored)
-        stage.unfinished = {stage.item(node).rank: node for node in stage.window.awaiting_successor()}
-        in_window = set(stage.tickets.values())
-        for node, entry in stored["draft"].items():
-            previous = None if entry["previous_id"] is None else (entry["previous_id"], entry["previous_end"])
-            legs = [(leg["ticket"], leg["confidence"], leg["duplicates"]) for leg in entry["legs"]]
-            road.assembly.drafts[node] = Draft(entry["continues"], previous, legs)
-            stage.shared |= in_window.intersection(road.assembly.drafts[node].tickets())
-
-    def _item_entry(self, ticket: int) -> Datum:
-        return {"tickets": [ticket], "content": encode_piece(self._road.stage.items[ticket])}
-
-    def _draft_entry(self, node: int) -> Datum:
-        draft = self._road.assembly.drafts[node]
-        previous_id, previous_end = draft.previous or (None, None)
-        legs = [{"ticket": ticket, "confidence": into, "duplicates": guests} for ticket, into, guests in draft.legs]
-        return {"continues": draft.continues, "previous_id": previous_id, "previous_end": previous_end, "legs": legs}
+def _recordings_row(key: RoadKey, recordings: Recordings) -> Datum:
+    passed = [recordings.passed.get(partition, 0) for partition in range(max(recordings.passed) + 1)]
+    counts = {"recording": recordings.ended, "partitions": passed, "finishes": list(recordings.finishes)}
+    return {"corridor": key[0], "direction": key[1]} | counts

@@ -30,7 +30,9 @@ class SegmentTask(Segments):
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.timings = new_timings()
-        super().__init__(Context(settings, self.timings, memory=TASK_MEMORY), partition, partitions, clock)
+        super().__init__(
+            Context(settings, self.timings, memory=TASK_MEMORY, guarded=True), partition, partitions, clock
+        )
         self.checkpoint = Checkpoint(self._gather)
         self._checkpoints: dict[str, SegmentCheckpoint] = {}
         if entries:
@@ -39,9 +41,9 @@ class SegmentTask(Segments):
             self.checkpoint.settle()
 
     @property
-    def recordings(self) -> dict[str, int]:
-        """How many finishes of each corridor have passed this partition."""
-        return {corridor: recording.number for corridor, recording in self.corridors.items() if recording.number}
+    def finishes(self) -> int:
+        """That have passed this partition, added up over the corridors."""
+        return sum(recording.number for recording in self.corridors.values())
 
     def _gather(self) -> None:
         self.checkpoint.update("task/partition/0", {"partitions": self.partitions})
@@ -62,11 +64,8 @@ class SegmentTask(Segments):
         return self._checkpoints[owner]
 
     def _restore(self, owners: dict[str, Stored]) -> None:
-        if (before := owners["task"]["partition"][0]["partitions"]) != self.partitions:
-            raise CheckpointError(
-                f"the fragments topic had {before} partitions and now has {self.partitions}, which moves segments away "
-                "from their state: create topics with a new prefix and point the producers there"
-            )
+        if (before := owners["task"]["partition"][0]["partitions"]) > self.partitions:
+            raise CheckpointError(f"the fragments topic had {before} partitions and now has {self.partitions}")
         for owner, stored in owners.items():
             for state in stored["corridor"].values():
                 roster = state["roster"] and {int(key): tuple(names) for key, names in state["roster"].items()}

@@ -20,8 +20,24 @@ def reject_arrival(arrival: Arrival, fault: BadRecord) -> Reject:
 
 def reject_false_positive(fragment: PackedFragment, corridor: str, direction: int, segment: str) -> Reject:
     detail = f"it lasts {fragment.end - fragment.start:.1f} s and links to no vehicle"
+    return _reject_packed(Reason.FALSE_POSITIVE, detail, fragment, corridor, direction, segment)
+
+
+def reject_unstitched(
+    fragment: PackedFragment, corridor: str, direction: int, segment: str, fault: Exception
+) -> Reject:
+    return _reject_packed(Reason.INVALID, unforeseen(fault), fragment, corridor, direction, segment)
+
+
+def unforeseen(fault: Exception) -> str:
+    return f"lanestitch failed on it or on a fragment near it ({type(fault).__name__}: {fault!s:.200})"
+
+
+def _reject_packed(
+    reason: Reason, detail: str, fragment: PackedFragment, corridor: str, direction: int, segment: str
+) -> Reject:
     payload = encode(fragment.unpacked(corridor, direction, segment))
-    return Reject(Reason.FALSE_POSITIVE, detail, fragment.source, payload, fragment.id, corridor, segment)
+    return Reject(reason, detail, fragment.source, payload, fragment.id, corridor, segment)
 
 
 def _label(name: object) -> str | None:

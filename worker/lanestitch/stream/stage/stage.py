@@ -42,6 +42,12 @@ class Context(NamedTuple):
     link_cost: LinkCost | None = None
     memory: float = math.inf
     """Bytes of fragments that each stage keeps in memory. The rest wait in scratch files."""
+    guarded: bool = False
+    """A worker would meet a record that it fails on again at every start, so it must get past it."""
+
+    def survives(self, fault: Exception) -> bool:
+        """A lack of memory or a bad disk is no record's fault."""
+        return self.guarded and not isinstance(fault, MemoryError | OSError)
 
 
 def tick_at(time: float) -> int:
@@ -67,8 +73,6 @@ class Stage(Generic[Item]):
         """The item of each node."""
         self.unfinished: dict[tuple[str, int, int], int] = {}
         """The node of each piece whose successor is still to come."""
-        self.shared: set[int] = set()
-        """Items that the owner holds as well as their node."""
         self.unsettled: set[int] = set()
         """Items that have been queued, and not yet passed on."""
         self._just_settled: list[int] = []
@@ -170,13 +174,9 @@ class Stage(Generic[Item]):
         return unsettled
 
     def release(self, tickets: list[int]) -> None:
-        """An item in `shared` has two holders, its node and the owner, and goes when the second lets go."""
         for ticket in tickets:
-            if ticket in self.shared:
-                self.shared.remove(ticket)
-            else:
-                self.fragments -= self._sizes.pop(ticket)
-                del self.items[ticket]
+            self.fragments -= self._sizes.pop(ticket)
+            del self.items[ticket]
 
     def measured(self) -> Status:
         unreleased, nodes, edges = self.window.size()

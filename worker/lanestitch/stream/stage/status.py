@@ -13,13 +13,16 @@ def new_timings() -> Timings:
     return dict.fromkeys(STEPS, 0.0)
 
 
+FeedState = Literal["open", "idle", "ended", "left behind", "unheard"]
+
+
 class FeedStatus(NamedTuple):
     """One segment, as its road sees it."""
 
     segment: str
     partition: int | None
     """Of the fragments topic. None while it is unheard."""
-    state: Literal["open", "idle", "ended", "left behind", "unheard"]
+    state: FeedState
     reported: float | None = None
     """The event time up to which it has reported."""
     behind: float = 0.0
@@ -40,8 +43,6 @@ class Status:
     watermark: float | None = None
     idle: bool = False
     silent_for: float = 0.0
-    unheard: tuple[str, ...] = ()
-    """Of a road: the segments in its roster that have sent nothing."""
     feeds: tuple[FeedStatus, ...] = ()
     waits_for: str | None = None
     """Of a road that has input which it cannot use yet."""

@@ -5,16 +5,18 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from lanestitch.stream.records.pieces import Piece
-from lanestitch.stream.wire.internal import read, write
+from lanestitch.stream.wire.avro import HEADER_BYTES
+from lanestitch.stream.wire.avro_reader import read_long
+from lanestitch.stream.wire.internal import in_parts, read, write
 from lanestitch.stream.wire.pieces import decode_piece, encode_piece
-
-_ENVELOPE_BYTES = 2200  # Two names of the greatest length, and the numbers.
 
 
 class State(StrEnum):
     OPEN = "OPEN"
     IDLE = "IDLE"
     ENDED = "ENDED"
+    QUIET = "QUIET"
+    """Empty, and sure not to fall behind, as the input is sorted. It is never written."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,12 +35,14 @@ class Report:
 
 @dataclass(frozen=True, slots=True)
 class Census:
-    """The segments of a road that one partition has. Routing is the producers' choice, so only all of them can tell
-    that a segment is nowhere, or that a finish has reached everything."""
+    """The segments of a road that a finish has ended on one partition. Routing is the producers' choice, so only all
+    the partitions can tell that it has reached everything."""
 
     partitions: int
     segments: tuple[str, ...]
     finished: bool
+    """Version 1 also sent a census after a silence."""
+    finish: str | None = None
 
 
 class Sender(NamedTuple):
@@ -69,10 +73,7 @@ def encode_handoff(handoff: Handoff, max_bytes: int) -> list[bytes]:
         datum = {name: getattr(body, name) for name in ("tick", "earliest_end", "earliest_start")}
         datum["roster"] = None if body.roster is None else list(body.roster)
         content = write("report", datum | {"pieces": list(map(encode_piece, body.pieces)), "state": body.state.value})
-    room = max(max_bytes - _ENVELOPE_BYTES, max_bytes // 2)
-    parts = [content[start : start + room] for start in range(0, len(content), room)]
-    envelope = Sender(*handoff[:5])._asdict() | {"parts": len(parts)}
-    return [write("handoff", envelope | {"part": number, "body": part}) for number, part in enumerate(parts)]
+    return in_parts("handoff", Sender(*handoff[:5])._asdict(), content, max_bytes)
 
 
 def open_envelope(payload: bytes) -> tuple[Sender, int, int, bytes]:
@@ -81,10 +82,17 @@ def open_envelope(payload: bytes) -> tuple[Sender, int, int, bytes]:
     return Sender(*(datum[name] for name in Sender._fields)), datum["part"], datum["parts"], datum["body"]
 
 
+def tick_of(report: bytes) -> int:
+    """From the first part of a report's body, where it follows the version."""
+    return read_long(report, read_long(report, HEADER_BYTES)[1])[0]
+
+
 def decode_handoff(sender: Sender, body: bytes) -> Handoff:
     if sender.segment is None:
         datum = read("census", body)
-        return Handoff(*sender, Census(datum["partitions"], tuple(datum["segments"]), datum["finished"]))
+        return Handoff(
+            *sender, Census(datum["partitions"], tuple(datum["segments"]), datum["finished"], datum["finish"])
+        )
     datum = read("report", body)
     pieces, roster = list(map(decode_piece, datum["pieces"])), datum["roster"]
     bounds = datum["tick"], datum["earliest_end"], datum["earliest_start"]

@@ -9,9 +9,18 @@ from functools import cache
 from lanestitch.errors import CheckpointError
 from lanestitch.stream.wire.avro import HEADER_BYTES, SCHEMAS, Datum, Schema, schema
 
+_ENVELOPE_BYTES = 2200  # Two names of the greatest length, and the numbers.
+
 
 def write(name: str, datum: Datum) -> bytes:
     return schema(name).encode(datum | {"version": version_of(name)})
+
+
+def in_parts(name: str, envelope: Datum, body: bytes, max_bytes: int) -> list[bytes]:
+    """Messages of at most `max_bytes`, each with the envelope and a numbered part of the body."""
+    room = max(max_bytes - _ENVELOPE_BYTES, max_bytes // 2)
+    parts = [body[start : start + room] for start in range(0, len(body), room)]
+    return [write(name, envelope | {"part": n, "parts": len(parts), "body": part}) for n, part in enumerate(parts)]
 
 
 def read(name: str, payload: bytes) -> Datum:

@@ -99,13 +99,19 @@ class Cluster:
         """Of the first records stamped at these Unix seconds or later; -1 where there is none."""
         return self._offsets(places, OffsetSpec.for_timestamp(int(time * 1000)))
 
-    def group_offset(self, place: Place) -> int | None:
-        """As committed. A consumer would wait for a pending one, which a broker's restart can leave there for good."""
-        group = self.names.group
-        request = [ConsumerGroupTopicPartitions(group, [TopicPartition(*place)])]
+    def first_times(self, places: Iterable[Place]) -> list[float]:
+        """The Unix time of the first record of each partition that has one."""
+        firsts = self._list_offsets(places, OffsetSpec.for_timestamp(0)).values()
+        return [first.timestamp / 1000 for first in firsts if first.offset >= 0]
+
+    def group_offsets(self, places: Iterable[Place]) -> dict[Place, int]:
+        """Those committed. A consumer would wait for a pending one, which a broker's restart can leave for good."""
+        if not (partitions := [TopicPartition(*place) for place in places]):
+            return {}
+        group, request = self.names.group, [ConsumerGroupTopicPartitions(self.names.group, partitions)]
         answer = self.admin.list_consumer_group_offsets(request, require_stable=False, request_timeout=_REQUEST_TIMEOUT)
-        offset: int = self.answer(answer[group], f"read the offsets of the group {group}").topic_partitions[0].offset
-        return offset if offset >= 0 else None
+        found = self.answer(answer[group], f"read the offsets of the group {group}").topic_partitions
+        return {(each.topic, each.partition): each.offset for each in found if each.offset >= 0}
 
     def owners(self) -> dict[Place, str]:
         group = self.names.group
@@ -137,11 +143,16 @@ class Cluster:
     def _offsets(
         self, places: Iterable[Place], which: Any, isolation: IsolationLevel = IsolationLevel.READ_UNCOMMITTED
     ) -> dict[Place, int]:
+        return {place: found.offset for place, found in self._list_offsets(places, which, isolation).items()}
+
+    def _list_offsets(
+        self, places: Iterable[Place], which: Any, isolation: IsolationLevel = IsolationLevel.READ_UNCOMMITTED
+    ) -> dict[Place, Any]:
         if not (request := {TopicPartition(*place): which for place in places}):
             return {}
         answers = self.admin.list_offsets(request, isolation_level=isolation, request_timeout=_REQUEST_TIMEOUT)
         return {
-            (place.topic, place.partition): self.answer(answer, f"read the offsets of {place.topic}").offset
+            (place.topic, place.partition): self.answer(answer, f"read the offsets of {place.topic}")
             for place, answer in answers.items()
         }
 

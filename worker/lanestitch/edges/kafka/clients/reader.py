@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from typing import Any
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
@@ -11,12 +12,13 @@ from lanestitch.edges.kafka.clients.librdkafka import new_consumer, place_of, st
 from lanestitch.edges.kafka.clients.lost_brokers import SUSPECT_AFTER, close, reaches_a_broker
 
 _WAIT = 0.1
-_SMALL_QUEUE = {"queued.max.messages.kbytes": 2048}  # A worker restores all its partitions at once.
 
 
 class Reader:
-    def __init__(self, cluster: Cluster, go_on: Callable[[], object]) -> None:
-        self._cluster, self._go_on = cluster, go_on
+    def __init__(
+        self, cluster: Cluster, go_on: Callable[[], object], properties: Mapping[str, Any] | None = None
+    ) -> None:
+        self._cluster, self._go_on, self._properties = cluster, go_on, properties
         self._consumer = self._new_consumer()
         self._positions: dict[Place, int] = {}
         self._heard = time.monotonic()
@@ -60,7 +62,7 @@ class Reader:
         return None
 
     def _new_consumer(self) -> Consumer:
-        return new_consumer(self._cluster.kafka, self._cluster.names.group, _SMALL_QUEUE)
+        return new_consumer(self._cluster.kafka, self._cluster.names.group, self._properties)
 
     def _replace_if_cut_off(self) -> None:
         topic, _ = next(iter(self._positions))
@@ -72,7 +74,9 @@ class Reader:
 
 
 @contextmanager
-def reading(cluster: Cluster, go_on: Callable[[], object] = lambda: None) -> Iterator[Reader]:
+def reading(
+    cluster: Cluster, go_on: Callable[[], object] = lambda: None, properties: Mapping[str, Any] | None = None
+) -> Iterator[Reader]:
     """`go_on` is called before each wait, and may raise."""
-    with closing(Reader(cluster, go_on)) as reader:
+    with closing(Reader(cluster, go_on, properties)) as reader:
         yield reader

@@ -21,6 +21,7 @@ from lanestitch.stream.records.public import BadRecord, Fragment, Reason, Reject
 from lanestitch.stream.wire.parts import Joiner
 
 _CHECK_EVERY = 0.2
+_SAY_AFTER, _SAY_EVERY = 2.0, 15.0
 
 log = logging.getLogger(__name__)
 
@@ -35,8 +36,14 @@ def read_results(config: Config, selection: Selection) -> Iterator[Iterator[Traj
         reader.start_at(patiently(lambda: cluster.starts(places)))
         finishes = Finishes(cluster, stack.enter_context(reading(cluster))) if selection.wait else None
 
+        next_word = time.monotonic() + _SAY_AFTER
+
         def find_ends() -> Mapping[Place, int] | None:
+            nonlocal next_word
             known = finishes.have_passed() if finishes else not selection.follow
+            if finishes and not known and time.monotonic() >= next_word:
+                log.info("waits for %s", finishes.wait_for())
+                next_word = time.monotonic() + _SAY_EVERY
             return patiently(lambda: cluster.ends(places)) if known else None
 
         yield _selected(_messages(reader, find_ends), Codec(config), selection)

@@ -4,6 +4,7 @@ An entry is stored under the keys `KEY#0`, `KEY#1`... Each transaction ends with
 input goes on, where a restore must start, and what it must find there.
 """
 
+import math
 import struct
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
@@ -20,8 +21,9 @@ _RECORD_BYTES = 32  # About what Kafka adds to each.
 _STALE_RATIO = 4
 _STALE_BYTES = 1 << 20
 """A restore reads at most about _STALE_RATIO times the live bytes, and this many more."""
+_LEAST_REWRITTEN = 1 << 16
 
-Record = tuple[bytes, bytes | None]
+Record = tuple[bytes | None, bytes | None]
 
 
 class Progress(NamedTuple):
@@ -87,13 +89,14 @@ class CheckpointLog:
         """Oldest first."""
         self._live_bytes = self._digest = 0
 
-    def stale(self) -> list[str]:
-        """The entries to write again, because so much that is dead lies after them."""
+    def stale(self, room: float = math.inf) -> list[str]:
+        """The entries to write again, because so much that is dead lies after them: about `room` bytes at most."""
         limit, keys = self.written - _STALE_RATIO * self._live_bytes - _STALE_BYTES, []
         for key, packed in self._stored.items():
-            if _unpacked(packed).written >= limit:
+            if (stored := _unpacked(packed)).written >= limit or room < -_LEAST_REWRITTEN:
                 break
             keys.append(key)
+            room -= stored.size
         return keys
 
     def records(self, changes: Iterable[tuple[str, bytes | None]]) -> Iterator[Record]:
@@ -106,11 +109,11 @@ class CheckpointLog:
             for part in range(max(parts, earlier)):
                 start = part * self._max_bytes
                 content = value[start : start + self._max_bytes] if value is not None and part < parts else None
-                yield self._counted(f"{key}#{part}".encode(), content)
+                yield self.counted(f"{key}#{part}".encode(), content)
 
     def commit_record(self, progress: Progress) -> Record:
         oldest = next((_unpacked(packed).offset for packed in self._stored.values()), self.end)
-        return self._counted(COMMIT_KEY, Commit(progress, oldest, len(self._stored), self._digest).encode())
+        return self.counted(COMMIT_KEY, Commit(progress, oldest, len(self._stored), self._digest).encode())
 
     def restore(self, commit: Commit, records: Iterable[tuple[int, Record]]) -> Mapping[str, bytes]:
         """The live entries, from every record at `commit.oldest` or later and its offset."""
@@ -132,14 +135,14 @@ class CheckpointLog:
         """The parts of one write always lie together."""
         current = None
         for offset, (key, value) in records:
-            name, _, part = key.decode(errors="replace").rpartition("#")
+            name, _, part = (key or b"").decode(errors="replace").rpartition("#")
             if part == "0":
                 if current:
                     yield current
                 current = _Write(name, offset, self.written, [])
             if current and current.name == name and value is not None:
                 current.parts.append(value)
-            self._counted(key, value)
+            self.counted(key, value)
         if current:
             yield current
 
@@ -160,8 +163,8 @@ class CheckpointLog:
         self._digest -= stored.checksum
         return stored.parts
 
-    def _counted(self, key: bytes, value: bytes | None) -> Record:
-        self.written += len(key) + len(value or b"") + _RECORD_BYTES
+    def counted(self, key: bytes | None, value: bytes | None) -> Record:
+        self.written += len(key or b"") + len(value or b"") + _RECORD_BYTES
         return key, value
 
 

@@ -1,54 +1,32 @@
 """How far the workers have come, read from their commit records. No worker need be running."""
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Mapping
 
 from lanestitch.edges.kafka.clients.cluster import Cluster, Place, patiently, places_of
 from lanestitch.edges.kafka.clients.names import StageNames
-from lanestitch.edges.kafka.clients.reader import Reader, reading
+from lanestitch.edges.kafka.clients.reader import Reader
+from lanestitch.edges.kafka.deployment.board import read_boards
 from lanestitch.edges.kafka.deployment.checkpoint_log import Progress
-from lanestitch.edges.kafka.deployment.commits import last_commits
+from lanestitch.edges.kafka.deployment.commits import LastCommit, last_commits
 from lanestitch.stream.records.public import DIRECTIONS
 
 
-class PartitionStatus(NamedTuple):
-    stage: str
-    partition: int
-    owner: str | None
-    lag: int
-    watermark: float | None
-    open_fragments: int
-
-
-def partition_statuses(cluster: Cluster) -> list[PartitionStatus]:
-    owners = patiently(cluster.owners)
-    return [status for names in cluster.names.stages for status in _statuses(cluster, names, owners)]
-
-
-def _statuses(cluster: Cluster, names: StageNames, owners: Mapping[Place, str]) -> Iterator[PartitionStatus]:
-    with reading(cluster) as reader:
-        committed = committed_progress(cluster, reader, names)
-    places = _places(cluster, names.source)
-    starts, ends = patiently(lambda: (cluster.starts(places), cluster.ends(places)))
-    for place in places:
-        own = committed.get(place[1], Progress("", starts[place], starts[place]))
-        lag = max(ends[place] - own.needed, 0)
-        yield PartitionStatus(names.stage, place[1], owners.get(place), lag, own.watermark, own.open_fragments)
+def stage_commits(cluster: Cluster, reader: Reader, names: StageNames) -> dict[Place, LastCommit]:
+    """Of the partitions that have committed. An open transaction can only lie last, and is not waited for."""
+    places = places_in(cluster, names.checkpoints)
+    return last_commits(reader, *patiently(lambda: (cluster.starts(places), cluster.stable_ends(places))))
 
 
 def committed_progress(cluster: Cluster, reader: Reader, names: StageNames) -> dict[int, Progress]:
-    """By partition, of those that have committed. An open transaction can only lie last, and is not waited for."""
-    places = _places(cluster, names.checkpoints)
-    commits = last_commits(reader, *patiently(lambda: (cluster.starts(places), cluster.stable_ends(places))))
-    return {number: commit.progress for (_, number), commit in commits.items()}
+    return {number: last.commit.progress for (_, number), last in stage_commits(cluster, reader, names).items()}
 
 
 class Finishes:
-    """Tells when there is a finish, and every finish in the input has passed both stages."""
+    """Tells when there is a finish, and every finish in the input has passed all the stages."""
 
     def __init__(self, cluster: Cluster, reader: Reader) -> None:
         self._cluster, self._reader = cluster, reader
-        self._places = _places(cluster, cluster.names.fragments)
+        self._places = places_in(cluster, cluster.names.fragments)
         self._ends: Mapping[Place, int] | None = None
 
     def have_passed(self) -> bool:
@@ -62,8 +40,25 @@ class Finishes:
         if self._ends is None:
             # Another finish may lie in what is unread. The target is fixed once, as live traffic would outrun it.
             self._ends = patiently(lambda: cluster.ends(self._places))
-        return all(place[1] in segments and segments[place[1]].position >= end for place, end in self._ends.items())
+        return not _unread(self._ends, segments)
+
+    def wait_for(self) -> str:
+        """In words, while they have not passed."""
+        cluster, names = self._cluster, self._cluster.names
+        segments = committed_progress(cluster, self._reader, names.segment)
+        if unread := _unread(patiently(lambda: cluster.ends(self._places)), segments):
+            return f"workers to read {unread:,} more records of {names.fragments}"
+        if not any(progress.finishes for progress in segments.values()):
+            return "a finish: `lanestitch finish` sends one"
+        boards = read_boards(self._reader, stage_commits(cluster, self._reader, names.corridor))
+        for road in (status for board in boards.values() for status in board.statuses if status.waits_for):
+            return f"direction {road.direction} of corridor {road.corridor}, which waits for {road.waits_for}"
+        return "workers to link and smooth the last vehicles"
 
 
-def _places(cluster: Cluster, topic: str) -> list[Place]:
+def places_in(cluster: Cluster, topic: str) -> list[Place]:
     return places_of(patiently(lambda: cluster.require(topic)))
+
+
+def _unread(ends: Mapping[Place, int], committed: Mapping[int, Progress]) -> int:
+    return sum(max(end - (committed[n].position if n in committed else 0), 0) for (_, n), end in ends.items())

@@ -76,7 +76,8 @@ def _extent(cluster: Cluster, topic: str) -> tuple[dict[Place, int], dict[Place,
 def _checkpoints(cluster: Cluster, reader: Reader) -> Iterator[tuple[int, int, dict[str, bytes]]]:
     """For each partition that has one: its number, its input position, and the entries of corridors and segments."""
     starts, ends = _extent(cluster, cluster.names.segment.checkpoints)
-    oldest = {place: max(commit.oldest, starts[place]) for place, commit in last_commits(reader, starts, ends).items()}
+    lasts = last_commits(reader, starts, ends)
+    oldest = {place: max(last.commit.oldest, starts[place]) for place, last in lasts.items()}
     pending: dict[int, list[Message]] = defaultdict(list)
     parts: dict[int, dict[bytes, bytes | None]] = defaultdict(dict)
     positions = {}

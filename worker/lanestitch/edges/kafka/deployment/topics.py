@@ -59,25 +59,22 @@ def create_topics(cluster: Cluster) -> list[Created]:
 
 
 def check_partitions(names: Names, topics: Mapping[str, Topic]) -> None:
-    counts = {name: topics[name].partitions for name in names.aligned}
-    most, least = max(counts, key=counts.__getitem__), min(counts, key=counts.__getitem__)
-    if counts[most] != counts[least]:
-        raise LanestitchError(
-            f"{most} has {counts[most]} partitions and {least} has {counts[least]}. {how_to_grow(counts[most])}"
-        )
+    """Each partition of a stage's input needs one for its checkpoint."""
+    for stage in names.stages:
+        if (count := topics[stage.source].partitions) > (fewer := topics[stage.checkpoints].partitions):
+            raise LanestitchError(
+                f"{stage.source} has {count} partitions and {stage.checkpoints} has {fewer}. {how_to_grow(count)}"
+            )
 
 
 def how_to_grow(partitions: int) -> str:
-    return (
-        "Partitions cannot be added, because segments would move away from their state: run "
-        f"`lanestitch topics create --prefix NEW --partitions {partitions}`, and move producers and workers there"
-    )
+    return f"To add partitions, run `lanestitch topics grow --partitions {partitions}`"
 
 
 def _partitions(cluster: Cluster, existing: Mapping[str, Topic]) -> int:
     """Those of an attempt that failed half way. The topics of results alone do not outrank a chosen number."""
     is_chosen = cluster.kafka.partitions != type(cluster.kafka).partitions
-    binding = cluster.names.aligned if is_chosen else cluster.names.topics
+    binding = (cluster.names.fragments, *cluster.names.internal) if is_chosen else cluster.names.topics
     return next((existing[name].partitions for name in binding if name in existing), cluster.kafka.partitions)
 
 

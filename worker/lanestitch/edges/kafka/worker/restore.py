@@ -1,119 +1,161 @@
-"""Take a partition over: fence its earlier owner, read its checkpoint, and rebuild its task."""
+"""Take partitions over: end their earlier owner's transaction, read each checkpoint, and rebuild its task."""
 
 import logging
-import threading
 import time
-from collections.abc import Mapping
-from concurrent.futures import CancelledError, Future
+from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import Future
+from typing import NamedTuple
 
-from confluent_kafka import KafkaException
-
-from lanestitch.edges.kafka.clients.librdkafka import error_of, place_of, stop_if_permanent
+from lanestitch.edges.kafka.clients.cluster import Place
+from lanestitch.edges.kafka.clients.librdkafka import place_of
+from lanestitch.edges.kafka.clients.lost_brokers import in_background
 from lanestitch.edges.kafka.clients.names import StageNames
-from lanestitch.edges.kafka.clients.reader import reading
-from lanestitch.edges.kafka.deployment.checkpoint_log import CheckpointLog, Commit
-from lanestitch.edges.kafka.deployment.commits import last_commits
-from lanestitch.edges.kafka.worker.partition import Job, Partition
-from lanestitch.edges.kafka.worker.stages import CorridorStage, SegmentStage
+from lanestitch.edges.kafka.clients.reader import Reader, reading
+from lanestitch.edges.kafka.deployment.checkpoint_log import CheckpointLog
+from lanestitch.edges.kafka.deployment.commits import (
+    WRITER_HEADER,
+    LastCommit,
+    header_of,
+    last_commits,
+    reading_checkpoint,
+)
+from lanestitch.edges.kafka.worker.first_start import first_positions
+from lanestitch.edges.kafka.worker.job import Job
+from lanestitch.edges.kafka.worker.partition import Partition
+from lanestitch.edges.kafka.worker.stages import STAGES
 from lanestitch.edges.kafka.worker.transactions import Transactions
 from lanestitch.errors import CheckpointError
 
-_RETRY_AFTER = 0.2
-_MARKERS_TRAIL = 0.05
+_MARKERS_TRAIL = 1.0
+"""Seconds for which a transaction that has ended may still look open."""
+_FENCE_AGAIN_AFTER = 10.0
+_FENCES_AT_ONCE = 8
 _WARN_EVERY = 30.0
+_PROMPT = {"fetch.wait.max.ms": 5, "max.partition.fetch.bytes": 4 << 20}
 
 log = logging.getLogger(__name__)
-_building = threading.Lock()
-"""A checkpoint is in memory twice while its task is built, so one is built at a time."""
 
 
-class Restore:
-    """Runs on a thread of its own, so that the worker keeps polling. It retries until `outcome` is set or it is
-    cancelled."""
+class _Plan(NamedTuple):
+    """Of a checkpoint that no other worker can change."""
 
-    def __init__(self, job: Job, names: StageNames, number: int) -> None:
-        self.outcome: Future[Partition] = Future()
-        self.began = time.monotonic()
-        self._job, self._names, self._number = job, names, number
-        self._next_warning = self.began + _WARN_EVERY
-        self._cancelled = threading.Event()
-        threading.Thread(target=self._run, name="restore").start()
+    names: StageNames
+    start: int
+    end: int
+    last: LastCommit | None
+    position: int
 
-    def cancel(self) -> None:
-        self._cancelled.set()
 
-    def _run(self) -> None:
-        try:
-            self.outcome.set_result(self._retry())
-        except CheckpointError as fault:
-            where = f"{self._names.checkpoints} partition {self._number}"
-            advice = f"If a newer release wrote it, run that. Else, {self._job.cluster.names.how_to_start_over}"
-            self.outcome.set_exception(CheckpointError(f"cannot use the checkpoint in {where}: {fault}. {advice}"))
-        except BaseException as failure:
-            self.outcome.set_exception(failure)
+class Restorer:
+    """Lives for one generation of the group. Every call may raise KafkaException, and can be made again.
 
-    def _retry(self) -> Partition:
-        while True:
-            try:
-                return self._restore()
-            except KafkaException as failure:
-                stop_if_permanent(error_of(failure), f"restore {self._names.stage} partition {self._number}")
-                self._say_why_it_waits(error_of(failure).str())
-            self._cancelled.wait(_RETRY_AFTER)
-            self._go_on()
+    `go_on` is called between records, and may raise.
+    """
 
-    def _restore(self) -> Partition:
-        job, names, number = self._job, self._names, self._number
-        transactions = Transactions(job.config.kafka, job.cluster.names.transactional_id(names.stage, number))
-        transactions.fence(self._go_on)  # First: from here on, the checkpoint cannot change.
-        place = names.checkpoints, number
-        starts, ends = job.cluster.starts([place]), job.cluster.ends([place])
-        while (stable := job.cluster.stable_ends([place])[place]) < ends[place]:
-            self._say_why_it_waits(
-                f"the transaction at offset {stable} of {names.checkpoints} is open. If no other program writes there, "
-                "the brokers have lost its end: see KAFKA-20734 in docs/guarantees.md"
-            )
-            self._cancelled.wait(_MARKERS_TRAIL)
-            self._go_on()
-        checkpoints = CheckpointLog(job.config.kafka.max_message_bytes, ends[place])
-        with reading(job.cluster, self._go_on) as reader:
-            if commit := last_commits(reader, starts, ends).get(place):
-                messages = reader.between({place: max(commit.oldest, starts[place])}, ends)
-                records = ((place_of(each)[2], (each.key() or b"", each.value())) for each in messages)
-                entries, position = checkpoints.restore(commit, records), self._position(commit)
-            else:
-                entries, position = {}, self._first_position(starts[place])
-        with _building:
-            self._go_on()
-            stage = self._build(entries)
-        return Partition(job, names, number, stage, transactions, checkpoints, position)
+    def __init__(self, job: Job, go_on: Callable[[], object]) -> None:
+        self._job, self._cluster, self._go_on = job, job.cluster, go_on
+        self._stages = {names.source: names for names in job.cluster.names.stages}
+        self._plans: dict[Place, _Plan] = {}
+        self._open_since: dict[tuple[Place, int], float] = {}
+        self._fences: dict[str, tuple[float, Future[None]]] = {}
+        self._reader: Reader | None = None
+        self._next_warning = time.monotonic() + _WARN_EVERY
 
-    def _position(self, commit: Commit) -> int:
-        if commit.progress.topic_id != self._job.topics[self._names.source].id:
-            raise CheckpointError(f"it belongs to an earlier {self._names.source}, which was deleted and made again")
-        return commit.progress.position
+    def close(self) -> None:
+        """It can be used again."""
+        if self._reader:
+            self._reader.close()
+        self._reader, self._open_since, self._fences = None, {}, {}
+        self._next_warning = time.monotonic() + _WARN_EVERY
 
-    def _first_position(self, checkpoints_start: int) -> int:
-        """With no checkpoint, make sure that there never was one."""
-        cluster, source = self._job.cluster, (self._names.source, self._number)
-        if checkpoints_start > 0 or cluster.group_offset(source) is not None:
-            raise CheckpointError("it is gone, though the partition has been worked on")
-        # Fragments may have expired before the first worker came. Pieces that have are a loss, and the fetch says so.
-        return cluster.starts([source])[source] if self._names == cluster.names.segment else 0
+    def is_untouched(self, partitions: Collection[Partition]) -> dict[Place, bool]:
+        """Whether no other worker has written to each one's checkpoint, so that its task still holds."""
+        logs = {each: (each.names.checkpoints, each.number) for each in partitions}
+        stable, ends = self._cluster.stable_ends(logs.values()), self._cluster.ends(logs.values())
+        return {
+            each.place: ends[place] < each.checkpoint_end or stable[place] == ends[place] == each.checkpoint_end
+            for each, place in logs.items()
+        }
 
-    def _build(self, entries: Mapping[str, bytes]) -> SegmentStage | CorridorStage:
-        job, source = self._job, self._names.source
-        if self._names == job.cluster.names.corridor:
-            return CorridorStage(job.config.stitching, entries)
-        return SegmentStage(
-            job.config.stitching, entries, job.codec, source, self._number, job.topics[source].partitions
-        )
+    def restore_next(self, wanted: Collection[Place]) -> Partition | None:
+        """One of these, the quickest first. None while they all wait for a transaction to end."""
+        reader = self._reader = self._reader or Reader(self._cluster, self._go_on, _PROMPT)
+        if not self._plans:
+            self._plan(reader, wanted)
+        if not self._plans:
+            return None
+        place, plan = min(self._plans.items(), key=lambda item: _records_in(item[1]))
+        with reading_checkpoint(plan.names.checkpoints, place[1]):
+            partition = self._restore(reader, plan, place[1])
+        del self._plans[place]
+        return partition
 
-    def _say_why_it_waits(self, cause: str) -> None:
+    def say_why_it_waits(self, cause: str) -> None:
         if time.monotonic() >= self._next_warning:
             self._next_warning = time.monotonic() + _WARN_EVERY
-            log.warning("the restore of %s partition %d still waits: %s", self._names.stage, self._number, cause)
+            log.warning("a restore still waits: %s", cause)
 
-    def _go_on(self) -> None:
-        if self._cancelled.is_set():
-            raise CancelledError
+    def _plan(self, reader: Reader, wanted: Collection[Place]) -> None:
+        cluster, logs = self._cluster, {(self._stages[topic].checkpoints, n): (topic, n) for topic, n in wanted}
+        starts, ends, stable = cluster.starts(logs), cluster.ends(logs), cluster.stable_ends(logs)
+        for place in logs:
+            if stable[place] < ends[place]:
+                self._end_transaction(place, stable[place], self._first_releases_id(logs[place]))
+        closed = {place: end for place, end in ends.items() if stable[place] >= end}
+        lasts = last_commits(reader, starts, closed)
+        # The first release's workers do not check what they hold after a rebalance, so they must be fenced.
+        old = [place for place, last in lasts.items() if not last.board_parts]
+        fenced = [self._is_fenced(self._first_releases_id(logs[place]), again=False) for place in old]
+        if not all(fenced):
+            return
+        positions = first_positions(cluster, {logs[place]: starts[place] for place in closed.keys() - lasts.keys()})
+        for place, end in closed.items():
+            (topic, number), last = logs[place], lasts.get(place)
+            position = last.commit.progress.position if last else positions[topic, number]
+            self._plans[topic, number] = _Plan(self._stages[topic], starts[place], end, last, position)
+
+    def _first_releases_id(self, place: Place) -> str:
+        return self._cluster.names.transactional_id(self._stages[place[0]].stage, place[1])
+
+    def _end_transaction(self, place: Place, offset: int, otherwise: str) -> None:
+        """Its writer has lost the partition. Left alone, the transaction would hold every reader up for a minute."""
+        if time.monotonic() - self._open_since.setdefault((place, offset), time.monotonic()) < _MARKERS_TRAIL:
+            return
+        self._open_since[place, offset] = time.monotonic()
+        self.say_why_it_waits(
+            f"the transaction at offset {offset} of {place[0]} partition {place[1]} is open. If no other program "
+            "writes there, the brokers have lost its end: see KAFKA-20734 in docs/guarantees.md"
+        )
+        with reading(self._cluster, self._go_on, _PROMPT | {"isolation.level": "read_uncommitted"}) as reader:
+            first = next(reader.between({place: offset}, {place: offset + 1}), None)
+        writer = (first and header_of(first, WRITER_HEADER)) or otherwise
+        self._is_fenced(writer if writer.startswith(f"{self._cluster.names.prefix}.") else otherwise, again=True)
+
+    def _is_fenced(self, transactional_id: str, again: bool) -> bool:
+        """Starts to fence it, if that is yet to be done. A worker that lives on takes its id back."""
+        began, fence = self._fences.get(transactional_id, (0.0, None))
+        if fence and fence.done() and (fence.exception() or (again and time.monotonic() - began > _FENCE_AGAIN_AFTER)):
+            self._fences.pop(transactional_id)[1].result()
+        elif fence is None and sum(not each.done() for _, each in self._fences.values()) < _FENCES_AT_ONCE:
+            kafka = self._job.config.kafka
+            started = in_background(lambda: Transactions(kafka, transactional_id).fence())
+            self._fences[transactional_id] = time.monotonic(), started
+        return fence is not None and fence.done()
+
+    def _restore(self, reader: Reader, plan: _Plan, number: int) -> Partition:
+        job, place = self._job, (plan.names.checkpoints, number)
+        checkpoints = CheckpointLog(job.config.kafka.max_message_bytes, plan.end)
+        entries: Mapping[str, bytes] = {}
+        if plan.last:
+            commit = plan.last.commit
+            if job.topics[plan.names.source].is_another_than(commit.progress.topic_id):
+                raise CheckpointError(f"it belongs to an earlier {plan.names.source}, which was deleted and made again")
+            messages = reader.between({place: max(commit.oldest, plan.start)}, {place: plan.end})
+            records = ((place_of(each)[2], (each.key() or b"", each.value())) for each in messages)
+            entries = checkpoints.restore(commit, records if commit.entries else ())
+        stage = STAGES[plan.names.stage](job, number, entries, plan.last.commit.progress.finishes if plan.last else 0)
+        return Partition(job, plan.names, number, stage, checkpoints, plan.position)
+
+
+def _records_in(plan: _Plan) -> int:
+    return plan.end - plan.last.commit.oldest if plan.last else 0

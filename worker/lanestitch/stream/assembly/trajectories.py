@@ -5,28 +5,15 @@ import statistics
 from collections.abc import Iterable
 from operator import attrgetter
 from time import perf_counter
-from typing import NamedTuple
 
 from lanestitch.association.sightings.vehicle import cabs_among, vehicle_sightings
 from lanestitch.association.smoothing.motion import raw_motion, reconstruct
+from lanestitch.stream.records.legs import Leg, pieces_of
 from lanestitch.stream.records.packing import unpack
-from lanestitch.stream.records.pieces import Piece, usual_class
+from lanestitch.stream.records.pieces import usual_class
 from lanestitch.stream.records.public import Link, Trajectory
 from lanestitch.stream.records.settings import FEET_PER_UNIT
 from lanestitch.stream.stage.stage import Context
-
-
-class Leg(NamedTuple):
-    """One piece of a trajectory."""
-
-    piece: Piece
-    confidence: float | None
-    """Of the link into it, where the corridor stage made that link."""
-    duplicates: list[Piece]
-
-
-def pieces_of(legs: list[Leg]) -> list[Piece]:
-    return [piece for leg in legs for piece in (leg.piece, *leg.duplicates)]
 
 
 def trajectory_id(corridor: str, direction: int, legs: list[Leg]) -> str:
