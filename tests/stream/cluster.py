@@ -41,21 +41,27 @@ class Partition:
 
     def read(self, count=math.inf):
         """This many messages, or steps of a message. Returns whether there was anything to do."""
+        began = self.position, len(self.pending)
+        while count > 0 and self.steps is not None:
+            count -= self._step()
         if self.steps is None and isinstance(self.task, CorridorTask) and (offset := self.task.rewind()) is not None:
-            self.position = offset
-        was_behind = self.is_behind
+            self.position, began = offset, None
         while count > 0 and self.is_behind:
             if self.steps is None:
                 self.begin(self._accept(self.task, self.position, self.log[self.position]), 1)
-            before = len(self.pending)
-            for output in self.steps:
-                if output is None:
-                    break
-                self.pending.append(output)
-            else:
-                self.steps, self.position = None, self._next
-            count, self.longest_step = count - 1, max(self.longest_step, len(self.pending) - before)
-        return was_behind
+            count -= max(self._step(), 1)
+        return began != (self.position, len(self.pending))
+
+    def _step(self):
+        before = len(self.pending)
+        for output in self.steps:
+            if output is None:
+                break
+            self.pending.append(output)
+        else:
+            self.steps, self.position = None, self._next
+        self.longest_step = max(self.longest_step, len(self.pending) - before)
+        return len(self.pending) - before
 
     def commit(self):
         for key, value in self.task.checkpoint.changes():

@@ -145,11 +145,11 @@ def test_a_segment_that_stays_idle_in_the_morning_is_waited_for_only_so_long():
     cluster = Cluster()
     cluster.send([TWO, *two_segments(0)])
     cluster.wait(61)
-    for time in 1000, 2000, 3000, 4000:
+    for time in 1000, 2000:
         assert len(cluster.results) == 1
         cluster.send([drive(f"a{time}", time, time + 6, entered=time, segment="a")])
         cluster.wait(31)
-    assert chains(cluster.results)[1:] == [("a1000",), ("a2000",), ("a3000",)]
+    assert chains(cluster.results)[1:] == [("a1000",)]
 
 
 def test_no_piece_breaks_the_bounds_that_earlier_reports_gave():

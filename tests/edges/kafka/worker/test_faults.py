@@ -31,7 +31,7 @@ def test_the_broker_restarts(private_kafka, deploy_on):
 
 def test_the_leader_of_three_nodes_is_killed(private_kafka, deploy_on):
     cluster = private_kafka(nodes=3)
-    deployment = deploy_on(cluster)
+    deployment = deploy_on(cluster, {"kafka.commit_interval": 0.5})  # Each commit is work for three brokers.
     assert {topic.replicas for topic in deployment.cluster.require(*deployment.names.topics).values()} == {3}
     with Storm(deployment, seed=7, cluster=cluster) as storm:
         storm.inject("kill_leader")

@@ -119,7 +119,10 @@ class Segments:
 
     def segment(self, key: SegmentKey) -> Segment:
         if key not in self.segments:
-            self.segments[key] = Segment(self.context, self._counts.setdefault(key, Status(*key)), self.partition)
+            counts, (corridor, direction, _) = self._counts.setdefault(key, Status(*key)), key
+            self.segments[key] = Segment(
+                self.context, counts, self.partition, lambda: len(self._roster(corridor).get(direction, ())) > 1
+            )
         return self.segments[key]
 
     def recording(self, corridor: str) -> int:
@@ -190,7 +193,8 @@ class Segments:
                 if not segment.announced:
                     report, segment.announced = replace(report, roster=self._roster(corridor).get(direction, ())), True
                 yield Handoff(corridor, direction, self.recording(corridor), self.partition, name, report)
-                yield None
+                if report.state is State.OPEN:  # A finish that is taken up again repeats the others.
+                    yield None
         except Exception as fault:
             if not self.context.survives(fault):
                 raise
