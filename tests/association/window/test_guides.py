@@ -1,3 +1,5 @@
+import random
+
 import numpy as np
 import pytest
 
@@ -6,12 +8,15 @@ from lanestitch.lab.evaluation.evaluation import evaluate
 from lanestitch.lab.simulation import Fault
 from lanestitch.stream.records.public import Fragment
 from lanestitch.stream.records.settings import Settings
-from tests.stream.traffic import simulated, stitch, trajectories
+from tests.stream.cluster import Cluster
+from tests.stream.traffic import END, exactly, simulated, stitch, trajectories
 
 JAM = {"traffic": "stop-and-go", "cut": "clean", "length": 1400, "lanes": 1, "duration": 200, "seed": 2}
 
 
-@pytest.mark.parametrize("road", [{}])
+@pytest.mark.parametrize(
+    "road", [{}, {"segments": 2, "directions": (-1,), "units": "metres"}], ids=["in a segment", "between two"]
+)
 def test_a_stop_in_the_dark_is_placed_by_the_traffic_around_it(road, monkeypatch):
     simulation = simulated(**JAM | road, faults=(Fault(dark=True, begin=550, end=850),))
     units = road.get("units", "feet")
@@ -26,6 +31,13 @@ def test_a_stop_in_the_dark_is_placed_by_the_traffic_around_it(road, monkeypatch
     assert guided.score.whole > 0.8
     assert guided.position_error.along_imputed < alone.position_error.along_imputed / 3
     assert guided.plausibility.collide < 0.05 < alone.plausibility.collide
+
+
+def test_guides_survive_restores():
+    simulation = simulated(**JAM | {"segments": 2, "rate": 2}, faults=(Fault(dark=True, begin=550, end=850),))
+    records, cluster = [simulation.roster, *simulation.fragments], Cluster()
+    cluster.send([*records, END])
+    assert exactly(cluster.stumble(random.Random(0), batch=20, crashes=0.5)) == exactly(stitch(records))
 
 
 def test_with_no_traffic_around_it_a_vehicle_keeps_its_own_motion():
