@@ -14,6 +14,7 @@ from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import NOBODY, Floats, Record, Records
 
 _ROUNDS = 10
+_BENEFIT = 25.0  # Of the doubt, in nats.
 _STUB, _ASIDE = 0.9, 0.1  # How much likelier such an end is to have no other.
 _CHANGING, _LEAVING = 0.06, 0.005  # What is expected before any vehicle has crossed,
 _PRIOR_VEHICLES = 15.0  # and how many vehicles that counts for.
@@ -75,6 +76,12 @@ def align(tails: Records, heads: Records, pairs: Records, lanes: int) -> Floats:
             for way in range(_WAYS):
                 seen = kept[queued].sum() + _PRIOR_VEHICLES
                 keeping[queued, way] = (kept[queued, way] + _PRIOR_VEHICLES * _KEEPING[way]) / seen
+    # If the two sides fit far worse than any two streams would, they are not one stream.
+    fit = totals.sum()
+    for skips in tail_skips, head_skips:
+        for skip in skips:
+            fit += math.log(skip)
+    chances /= 1 + math.exp(min(-(fit + _BENEFIT) / 3, 50.0))
     return chances
 
 

@@ -17,14 +17,16 @@ EDGE = 50.0
 """How far from a stretch's edge its vehicles may still be seen."""
 GLIMPSE = 6.0
 """A stub that the circulation links across fewer seconds than this is a glimpse of a vehicle, not a ghost."""
+LOOK_EVERY = 2.0
 
 BEGIN, END, SINCE, UNTIL = range(4)
 """The columns of a stretch."""
 
 _CELL, _MAX_CELLS = 25.0, 1 << 16
-_UNSEEN_FOR = (2.0, 8.0, 30.0)
+_UNSEEN_FOR = (1.0, 8.0, 30.0)
 _MEMORY = 75.0
 _BRIEF, _INSTANT = 2.0, 0.4
+_FRESH = LOOK_EVERY + _UNSEEN_FOR[0] + _INSTANT
 _VANISHED, _RETURNED = 6, 3  # Vehicles that make each case.
 _ONE_LANE = 8.0
 _T, _X, _Y = range(3)
@@ -34,12 +36,13 @@ _T, _X, _Y = range(3)
 def find_dark(nodes: Records, tracks: Records, first: int, end: int, now: float, extent: Floats) -> Floats:
     """Rows of begin, end and since for what is dark at `now`, which no node still to come starts before."""
     tails, heads = _loose_ends(nodes, tracks, first, end, now, extent)
-    found, count = np.empty((len(tails), 3)), 0
-    if len(tails) < _VANISHED:
+    found, count = np.empty((len(tails) + 3, 3)), 0
+    if len(tails) + len(heads) < _VANISHED:
         return found[:0]
-    low = _CELL * math.floor(max(extent[0], _median(tails) - _CELL * _MAX_CELLS / 2) / _CELL)
-    seen = np.full(int(min((extent[1] - low) / _CELL + 1, _MAX_CELLS)), -np.inf)
-    vanished = np.zeros(len(seen))
+    middle = _median(tails if len(tails) > len(heads) else heads)
+    low = _CELL * math.floor(max(extent[0], middle - _CELL * _MAX_CELLS / 2) / _CELL)
+    cells = int(min((extent[1] - low) / _CELL + 1, _MAX_CELLS))
+    seen, passed, loose = np.full(cells, -np.inf), np.zeros(cells), np.zeros(cells)
     for number in range(first, end):
         track = at(tracks, number)
         if (
@@ -47,25 +50,27 @@ def find_dark(nodes: Records, tracks: Records, first: int, end: int, now: float,
             and track["tail"]["t"] > now - _MEMORY
             and _is_vehicle(nodes, tracks, first, number)
         ):
-            _light(track, now, low, seen)
+            _light(track, now, low, seen, passed)
     for tail in tails:
-        vanished[int(min(max((tail[_X] + 2 * EDGE - low) / _CELL, 0), len(seen) - 1))] += 1
+        loose[int(min(max((tail[_X] + 2 * EDGE - low) / _CELL, 0), cells - 1))] += 1
     for unseen_for in _UNSEEN_FOR:
         start = 0
-        for cell in range(len(seen) + 1):
-            if cell < len(seen) and seen[cell] < now - unseen_for:
+        for cell in range(cells + 1):
+            if cell < cells and seen[cell] < now - unseen_for:
                 continue
             wide = (cell - start) * _CELL >= SHORTEST - EDGE
-            if wide and count < len(found) and vanished[start : cell + 4].sum() >= _VANISHED:
-                begin = low + start * _CELL if start else -np.inf
-                stop = low + cell * _CELL if cell < len(seen) else np.inf
-                row, since = found[count], seen[start + 2 : cell - 2].max()
+            if wide and count < len(found) and (not start or loose[start : cell + 4].sum() >= _VANISHED):
+                row = found[count]
+                row[BEGIN] = low + start * _CELL if start else -np.inf
+                row[END] = low + cell * _CELL if cell < cells else np.inf
+                row[SINCE], used = seen[start + 2 : cell - 2].max(), passed[start + 2 : cell - 2].max()
                 # A stretch that went out only just before the threshold may lie on both sides of it.
-                if since < now - unseen_for - _INSTANT and (
-                    _swallows(tails, heads, begin, stop, since, row) or _went_out(tails, begin, stop, since, row)
+                settled = row[SINCE] < now - unseen_for - _INSTANT
+                if settled and (
+                    _swallows(tails, heads, row) or _went_out(tails, now, row) or _shortens(tails, heads, used, row)
                 ):
                     row[BEGIN], row[END] = max(row[BEGIN], extent[0]), min(row[END], extent[1])
-                    count += 1
+                    count += row[END] - row[BEGIN] >= SHORTEST
             start = cell + 1
     return found[:count]
 
@@ -144,49 +149,68 @@ def _loose_ends(
 
 
 @inner
-def _light(track: Record, now: float, low: float, seen: Floats) -> None:
-    """Raise the time at which each cell was last seen to when this track was in it, up to `now`."""
+def _light(track: Record, now: float, low: float, seen: Floats, passed: Floats) -> None:
+    """Count this track in each cell that it was in by `now`, and raise the time at which that was last seen."""
     head, before = track["head"], track["head"]["x"]
     for knot in range(1, track["knots"]):
         time = min(head["t"] + knot * track["step"], now)
         x = head["x"] + track["path"][knot, 0] if time < now else position(track, now)[0]
         for cell in range(int(max((before - low) / _CELL, 0)), int(min((x - low) / _CELL + 1, len(seen)))):
             seen[cell] = max(seen[cell], time)
+            passed[cell] += cell > (before - low) / _CELL
         if time >= now:
             break
         before = x
 
 
 @kernel
-def _swallows(tails: Floats, heads: Floats, begin: float, stop: float, since: float, row: Floats) -> bool:
+def _swallows(tails: Floats, heads: Floats, row: Floats) -> bool:
     """Whether vehicles keep vanishing at one side of an unseen stretch and appearing at the other."""
+    begin, stop, since = row[BEGIN], row[END], row[SINCE]
     vanished = _within(tails, since + 1.0, np.inf, begin - 2 * EDGE, min(begin + 2 * EDGE, stop))
     appeared = _within(heads, since + 1.0, np.inf, max(stop - 2 * EDGE, begin), stop + 2 * EDGE)
-    if not len(vanished):
-        return False
     # A few in a row may leave by one ramp and join by the next, but not from several lanes.
-    demand = 1 if vanished[:, _Y].max() - vanished[:, _Y].min() > _ONE_LANE else 2
-    if len(vanished) < demand * _VANISHED or len(appeared) < demand * _RETURNED:
+    demand = 1 if _spread(vanished, _Y) > _ONE_LANE else 2
+    if len(vanished) < demand * _VANISHED or len(appeared) < demand * _RETURNED or _spread(appeared, _T) < 1.0:
+        return False
+    if not SHORTEST <= _median(appeared) - _median(vanished) <= LONGEST:
         return False
     row[BEGIN], row[END] = _median(vanished), _median(appeared)
-    row[SINCE] = since if since > -np.inf else min(vanished[:, _T].min(), appeared[:, _T].min())
-    return bool(SHORTEST <= row[END] - row[BEGIN] <= LONGEST)
+    if since == -np.inf:
+        row[SINCE] = min(_least(vanished, _T), _least(appeared, _T))
+    return True
 
 
 @kernel
-def _went_out(tails: Floats, begin: float, stop: float, since: float, row: Floats) -> bool:
-    """Whether the vehicles along an unseen stretch all vanished at once."""
-    vanished = _within(tails, since - _INSTANT, since + _INSTANT, begin - EDGE, stop + EDGE)
-    if len(vanished) < _VANISHED:
+def _went_out(tails: Floats, now: float, row: Floats) -> bool:
+    """Whether the vehicles along an unseen stretch have just vanished, all at once."""
+    vanished = _within(tails, row[SINCE] - _INSTANT, row[SINCE] + _INSTANT, row[BEGIN] - EDGE, row[END] + EDGE)
+    if now - row[SINCE] > _FRESH or len(vanished) < _VANISHED or _spread(vanished, _X) < SHORTEST:
         return False
-    low, high = vanished[:, _X].min(), vanished[:, _X].max()
-    row[BEGIN], row[END], row[SINCE] = begin if begin == -np.inf else low, stop if stop == np.inf else high, since
-    return bool(high - low >= SHORTEST)
+    if row[BEGIN] > -np.inf:
+        row[BEGIN] = _least(vanished, _X)
+    if row[END] < np.inf:
+        row[END] = _least(vanished, _X) + _spread(vanished, _X)
+    return True
+
+
+@kernel
+def _shortens(tails: Floats, heads: Floats, used: float, row: Floats) -> bool:
+    """Whether the road now begins or ends where vehicles used to drive through."""
+    if (row[BEGIN] == -np.inf) == (row[END] == np.inf) or used < _VANISHED:
+        return False
+    ends, side = (heads, END) if row[BEGIN] == -np.inf else (tails, BEGIN)
+    low, high = row[side] - 2 * EDGE, row[side] + 2 * EDGE
+    before, after = _within(ends, -np.inf, row[SINCE] - 1.0, low, high), _within(ends, row[SINCE], np.inf, low, high)
+    if len(after) < 2 * _VANISHED or 4 * len(before) > used:
+        return False
+    row[side] = _median(after)
+    return True
 
 
 @kernel
 def _within(ends: Floats, since: float, until: float, begin: float, stop: float) -> Floats:
-    chosen, count = np.empty_like(ends), 0
+    chosen, count = np.empty((len(ends), 3)), 0
     for end in ends:
         if since <= end[_T] <= until and begin <= end[_X] <= stop:
             chosen[count, _T], chosen[count, _X], chosen[count, _Y] = end[_T], end[_X], end[_Y]
@@ -195,11 +219,26 @@ def _within(ends: Floats, since: float, until: float, begin: float, stop: float)
 
 
 @inner
+def _least(ends: Floats, column: int) -> float:
+    least = np.inf
+    for index in range(len(ends)):
+        least = min(least, ends[index, column])
+    return least
+
+
+@inner
+def _spread(ends: Floats, column: int) -> float:
+    most = -np.inf
+    for index in range(len(ends)):
+        most = max(most, ends[index, column])
+    return most - _least(ends, column)
+
+
+@inner
 def _median(ends: Floats) -> float:
     """Of x, to within a foot."""
-    low, high = np.inf, -np.inf
-    for index in range(len(ends)):
-        low, high = min(low, ends[index, _X]), max(high, ends[index, _X])
+    low = _least(ends, _X)
+    high = low + _spread(ends, _X)
     for _ in range(64):
         middle, below = (low + high) / 2, 0
         if high - low < 1.0:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lanestitch.association.darkness.bridge import Bridge, Live
-from lanestitch.association.darkness.lookout import BEGIN, EDGE, END, SINCE, UNTIL, find_dark, find_light
+from lanestitch.association.darkness.lookout import BEGIN, EDGE, END, LOOK_EVERY, SINCE, UNTIL, find_dark, find_light
 from lanestitch.association.darkness.loose_ends import LINGERING, hold
 from lanestitch.association.solver.graph import Integers
 
-_LOOK_EVERY, _LOOK_BACK = 2.0, 60.0  # Seconds.
+_LOOK_BACK = 60.0  # Seconds.
 _MOST_BRIDGES, _MOST_SHAPES, _REMEMBERED = 32, 8, 8
 _NOBODY_HELD = np.zeros(1, np.bool_)
 
@@ -42,10 +42,10 @@ class Darkness:
         """Look for darkness up to `horizon`, and link across it. Returns a ring of the nodes that must wait."""
         if not math.isfinite(horizon):
             return _NOBODY_HELD
-        latest = _LOOK_EVERY * math.floor(horizon / _LOOK_EVERY)
+        latest = LOOK_EVERY * math.floor(horizon / LOOK_EVERY)
         self._looked = max(self._looked, latest - _LOOK_BACK)
         while self._looked < latest:
-            self._looked += _LOOK_EVERY
+            self._looked += LOOK_EVERY
             self._look(live, self._looked)
         held = np.zeros(len(live.nodes), np.bool_) if self._at_work() else _NOBODY_HELD
         for bridge in self._at_work():
@@ -105,7 +105,7 @@ class Darkness:
                 self._bridges.append(Bridge([found], confirmed=True))
             return
         bridge, known = kin[0], kin[0].stretches[-1]
-        grown = _outgrows(found, known) and found[SINCE] > known[SINCE] + _LOOK_EVERY
+        grown = _outgrows(found, known) and found[SINCE] > known[SINCE] + LOOK_EVERY
         if len(kin) == 1 and known[UNTIL] == math.inf and not grown:
             known[BEGIN], known[END] = found[BEGIN], found[END]
             return
