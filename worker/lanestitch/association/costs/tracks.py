@@ -39,6 +39,7 @@ TRACK = np.dtype(
         ("continues", "?"),
         ("cut", "?"),
         ("reopened", "?"),  # The link into it is left to the corridor stage.
+        ("bridged", "?"),  # That link was chosen across a dark stretch, and not by its cost.
         ("host", "i8"),  # The node that this one duplicates and has merged into, or NOBODY.
         ("tail", END),
         ("head", END),

@@ -12,7 +12,7 @@ from lanestitch.association.costs.model import NAT
 from lanestitch.association.costs.site import LENGTH
 from lanestitch.association.darkness.alignment import align
 from lanestitch.association.darkness.crossing import Crossing, lay_out
-from lanestitch.association.darkness.lookout import BEGIN, END, LONGEST, SINCE, UNTIL
+from lanestitch.association.darkness.lookout import BEGIN, END, LONGEST, SHORTEST, SINCE, UNTIL
 from lanestitch.association.darkness.loose_ends import LINGERING, gather
 from lanestitch.association.solver.fixing import fix, leave_out_if_alone
 from lanestitch.association.solver.graph import ENTER, NOBODY, Floats, Record, Records
@@ -37,6 +37,7 @@ class Live(NamedTuple):
     first: int
     end: int
     site: Record
+    has_neighbours: bool
     link_cost: LinkCost | None
 
 
@@ -111,6 +112,11 @@ class Bridge:
 
     def _link(self, live: Live, arrivals: list[int], chosen: dict[int, tuple[int, float]]) -> None:
         nodes, tracks, first = live[:3]
+        low, high = live.site["extent"]
+        # At a segment's edge some of the vehicles are a neighbour's, so the corridor stage must align them again.
+        shared = live.has_neighbours and any(
+            min(one[BEGIN] - low, high - one[END]) < SHORTEST for one in self.stretches
+        )
         touched, gaps = [], []
         for head in arrivals:
             held = int(_of(nodes, head)["choice"])
@@ -122,6 +128,7 @@ class Bridge:
                 touched.append(int(_of(nodes, tail)["taker"]))
                 gaps.append(_of(tracks, head)["head"]["t"] - _of(tracks, tail)["tail"]["t"])
             fix(nodes, first, head, tail, _margin(chance))
+            _of(tracks, head)["bridged"], _of(tracks, head)["reopened"] = True, shared and tail != ENTER
         for number in touched:
             if number >= first:
                 leave_out_if_alone(nodes, first, number)

@@ -92,7 +92,7 @@ def _may_be(paces: Paces, tail: Record, head: Record) -> bool:
     gap, distance = head["t"] - tail["t"], head["x"] - tail["x"]
     if gap <= 0 or not -20.0 < distance < 160.0 * gap or abs(head["lane"] - tail["lane"]) > 2:
         return False
-    if head["node"] <= tail["node"] or (tail["origin"] != 0 and tail["origin"] == head["origin"]):
+    if head["node"] <= tail["node"]:
         return False
     miss, unseen = lead(paces, head["lane"], tail, head, np.inf)
     return bool(abs(miss) < 120.0 + 0.3 * distance + 8.0 * unseen)

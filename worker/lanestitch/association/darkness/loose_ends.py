@@ -20,7 +20,6 @@ LOOSE_END = np.dtype(
         ("size", "f8", (2,)),
         ("weight", "f8"),
         ("kind", "i8"),
-        ("origin", "i8"),
         ("worth", "f8"),  # In nats, how sure it is that its chain is no ghost.
         ("ghost", "?"),  # It is a stub in the midst of the dark.
         ("aside", "?"),  # It is not at the edge of the dark.
@@ -151,7 +150,7 @@ def _describe(
     loose["node"], loose["t"], loose["x"], loose["speed"] = number, end["t"], end["x"], end["speed"]
     sideways = end["drift"] * min(end["span"], 1.0) if abs(end["drift"]) > 1.0 else 0.0
     loose["y"] = end["y"] + (1 if is_tail else -1) * min(max(sideways, -4.0), 4.0)
-    loose["kind"], loose["origin"] = track["kind"], track["origin"]
+    loose["kind"] = track["kind"]
     seen = worth = weight = length = width = 0.0
     for _ in range(_SIZE_MEMORY):
         node, member = at(nodes, number), at(tracks, number)

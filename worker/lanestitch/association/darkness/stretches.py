@@ -7,7 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lanestitch.association.darkness.bridge import Bridge, Live
-from lanestitch.association.darkness.lookout import BEGIN, EDGE, END, LOOK_EVERY, SINCE, UNTIL, find_dark, find_light
+from lanestitch.association.darkness.lookout import (
+    BEGIN,
+    EDGE,
+    END,
+    GLIMPSE,
+    LOOK_EVERY,
+    SINCE,
+    UNTIL,
+    find_dark,
+    find_light,
+)
 from lanestitch.association.darkness.loose_ends import LINGERING, hold
 from lanestitch.association.solver.graph import Integers
 
@@ -80,6 +90,8 @@ class Darkness:
         for bridge in self._bridges.copy():
             if (stretch := bridge.stretches[-1])[UNTIL] == math.inf:
                 stretch[UNTIL], seen = find_light(*live[:4], now, np.array(stretch))
+                # Across a moment of darkness, the vehicles' own motion says more than their order.
+                bridge.done = len(bridge.stretches) == 1 and stretch[UNTIL] - stretch[SINCE] < GLIMPSE
                 if seen and not bridge.confirmed:
                     self._bridges.remove(bridge)
                     self._note(stretch)

@@ -59,7 +59,7 @@ def describe_nodes(
         track["length"] = math.exp(row[0])
         track["optional"], track["origin"], track["doubted"] = row[4], row[5], row[6]
         track["continued"], track["continues"], track["cut"] = row[7], row[8], row[9]
-        track["host"], track["released"], track["reopened"] = NOBODY, False, False
+        track["host"], track["released"], track["reopened"], track["bridged"] = NOBODY, False, False, False
         file_node(spots, buckets, first, number, track["tail"])
         add_node(nodes, number, 0, 0, 0)
         node["head_live"] = node["tail_live"] = False

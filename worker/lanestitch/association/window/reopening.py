@@ -20,15 +20,6 @@ def reopen(nodes: Records, tracks: Records, first: int, end: int, held: Records,
         left, found = at(tracks, tail)["tail"], at(tracks, head)["head"]
         inside = min(min(left["x"], found["x"]) - site["extent"][0], site["extent"][1] - max(left["x"], found["x"]))
         rival = min(model["rival"] + max(inside, 0.0) / model["rival_distance"], model["far_rival"])
-        if _cost(nodes, tail, head) > rival:
+        cost = (at(nodes, head)["paid"] + node["exit"]) / NAT
+        if cost > rival and not at(tracks, head)["bridged"]:
             at(tracks, head)["reopened"] = True
-
-
-@inner
-def _cost(nodes: Records, tail: int, head: int) -> float:
-    """Zero for a link that the circulation did not make, as the corridor stage could not make it again."""
-    node = at(nodes, head)
-    for place in range(node["degree"]):
-        if head - node["back"][place] == tail:
-            return (node["costs"][place] + at(nodes, tail)["exit"]) / NAT  # type: ignore[no-any-return]
-    return 0.0

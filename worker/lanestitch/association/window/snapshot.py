@@ -7,7 +7,7 @@ from lanestitch.association.solver.graph import ENTER, FAR, NOBODY, Integers, Re
 from lanestitch.association.window.cleaning import MAX_MARGIN
 from lanestitch.association.window.window import Window
 
-_HEAD_LIVE, _TAIL_LIVE, _RELEASED, _REOPENED = 1, 2, 4, 8
+_HEAD_LIVE, _TAIL_LIVE, _RELEASED, _REOPENED, _BRIDGED = 1, 2, 4, 8, 16
 
 FLOW_COLUMNS = 5
 
@@ -69,7 +69,7 @@ def _read_flow(nodes: Records, tracks: Records, first: int, end: int) -> Integer
         row[1] = node["price"]
         row[2] = -1 if node["margin"] > MAX_MARGIN else node["margin"]
         row[3] = _HEAD_LIVE * node["head_live"] + _TAIL_LIVE * node["tail_live"] + _RELEASED * track["released"]
-        row[3] += _REOPENED * track["reopened"]
+        row[3] += _REOPENED * track["reopened"] + _BRIDGED * track["bridged"]
         row[4] = 0 if track["host"] == NOBODY else track["host"] - number
     return flow
 
@@ -89,4 +89,5 @@ def _write(nodes: Records, tracks: Records, first: int, costs: Integers, flow: I
         node["price"], node["margin"] = row[1], FAR if row[2] == -1 else row[2]
         node["head_live"], node["tail_live"] = row[3] & _HEAD_LIVE != 0, row[3] & _TAIL_LIVE != 0
         track["released"], track["reopened"] = row[3] & _RELEASED != 0, row[3] & _REOPENED != 0
+        track["bridged"] = row[3] & _BRIDGED != 0
         track["host"] = NOBODY if row[4] == 0 else number + row[4]

@@ -107,7 +107,7 @@ class Window:
         A chain that is not yet whole is released in runs that last `run_span` seconds or more.
         """
         live = (self.nodes, self.tracks, self.first, self.end)
-        held = self.darkness.advance(Live(*live, self.sites[0], link_cost), horizon)
+        held = self.darkness.advance(Live(*live, self.sites[0], self.has_neighbours, link_cost), horizon)
         released = chains.release(*live, horizon, run_span, self.has_neighbours, held, self.sites, self._models)
         if not len(released):
             return []
