@@ -112,6 +112,52 @@ tests:
           - exp_labels: {severity: warning, job: j, corridor: c, direction: "1"}
             exp_annotations: {summary: "Corridor c, direction 1, is over 15 minutes behind."}
 
+  - name: one road waits for good, and another for an idle timeout
+    interval: 1m
+    input_series:
+      - {series: 'lanestitch_road_waiting_seconds{job="j",corridor="c",direction="1"}', values: 0+60x8}
+      - {series: 'lanestitch_road_waiting_seconds{job="j",corridor="c",direction="-1"}', values: 0x6 60 120}
+    alert_rule_test:
+      - eval_time: 8m
+        alertname: LanestitchRoadStalled
+        exp_alerts:
+          - exp_labels: {severity: critical, job: j, corridor: c, direction: "1"}
+            exp_annotations: {summary: "Corridor c, direction 1, has input and does not advance."}
+
+  - name: the workers of one deployment differ for good, and those of another while they are replaced
+    interval: 1m
+    input_series:
+      - {series: 'lanestitch_settings_info{job="j",instance="a",digest="x"}', values: 1x20}
+      - {series: 'lanestitch_settings_info{job="j",instance="b",digest="y"}', values: 1x20}
+      - {series: 'lanestitch_settings_info{job="k",instance="a",digest="x"}', values: 1x5 stale}
+      - {series: 'lanestitch_settings_info{job="k",instance="b",digest="y"}', values: 1x20}
+      - {series: 'lanestitch_settings_info{job="k",instance="c",digest="y"}', values: 1x20}
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: LanestitchSettingsDiffer
+        exp_alerts:
+          - exp_labels: {severity: warning, job: j}
+            exp_annotations: {summary: The workers have different stitching settings.}
+
+  - name: one segment is split and has a slow clock, and another catches up
+    interval: 1m
+    input_series:
+      - {series: 'lanestitch_segment_split{job="j",corridor="c",segment="a"}', values: 1x15}
+      - {series: 'lanestitch_segment_split{job="j",corridor="c",segment="b"}', values: 0x15}
+      - {series: 'lanestitch_segment_behind_seconds{job="j",corridor="c",segment="a"}', values: 300x15}
+      - {series: 'lanestitch_segment_behind_seconds{job="j",corridor="c",segment="b"}', values: 900-60x15}
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: LanestitchSegmentSplit
+        exp_alerts:
+          - exp_labels: {severity: critical, job: j, corridor: c, segment: a}
+            exp_annotations: {summary: Segment a of c is on several partitions.}
+      - eval_time: 15m
+        alertname: LanestitchSegmentBehind
+        exp_alerts:
+          - exp_labels: {severity: warning, job: j, corridor: c, segment: a}
+            exp_annotations: {summary: Segment a of c is minutes behind its neighbours.}
+
   - name: a segment goes silent, moves to another worker, and comes back
     interval: 1m
     input_series:

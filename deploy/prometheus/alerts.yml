@@ -54,6 +54,21 @@ groups:
         annotations:
           summary: "Corridor {{ $labels.corridor }}, direction {{ $labels.direction }}, is over 15 minutes behind."
 
+      - alert: LanestitchRoadStalled
+        expr: max by (job, corridor, direction) (lanestitch_road_waiting_seconds) > 180
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Corridor {{ $labels.corridor }}, direction {{ $labels.direction }}, has input and does not advance."
+
+      # The wait lets workers be replaced one at a time.
+      - alert: LanestitchSettingsDiffer
+        expr: count by (job) (group by (job, digest) (lanestitch_settings_info)) > 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The workers have different stitching settings.
+
   - name: lanestitch-cameras
     rules:
       # The wait is the worker's own: stitching.idle_timeout. The series is gone for a moment when its partition moves.
@@ -70,6 +85,20 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Segment {{ $labels.segment }} is in the roster of {{ $labels.corridor }} and has never sent."
+
+      - alert: LanestitchSegmentSplit
+        expr: max by (job, corridor, direction, segment) (lanestitch_segment_split) == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Segment {{ $labels.segment }} of {{ $labels.corridor }} is on several partitions."
+
+      - alert: LanestitchSegmentBehind
+        expr: max by (job, corridor, direction, segment) (lanestitch_segment_behind_seconds) > 120
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Segment {{ $labels.segment }} of {{ $labels.corridor }} is minutes behind its neighbours."
 
       # False positives are routine, and so are a few duplicates from a producer's retries.
       - alert: LanestitchRecordsRejected

@@ -3,7 +3,7 @@ from prometheus_client import generate_latest
 
 from lanestitch.edges.telemetry.metrics import MAX_SERIES, OTHER, Metrics
 from lanestitch.stream.records.public import Reason, Reject
-from lanestitch.stream.stage.status import Status
+from lanestitch.stream.stage.status import FeedStatus, Status
 from tests.edges.telemetry.scrape import promtool, samples, total
 
 
@@ -70,8 +70,8 @@ def test_the_delay_grows_while_the_worker_is_stuck_and_an_idle_segment_has_none(
 
 
 def test_a_segment_is_silent_when_idle_or_never_heard_but_not_when_finished(metrics):
-    metrics.observe("segment", 0, [status("a", idle=True), status("b", idle=True, watermark=None)], {}, 0)
-    metrics.observe("corridor", 0, [status(None, unheard=("c",))], {}, 0)
+    feeds = FeedStatus("a", 0, "idle"), FeedStatus("b", 0, "ended"), FeedStatus("c", None, "unheard")
+    metrics.observe("corridor", 0, [status(None, feeds=feeds)], {}, 0)
     found = samples(scrape(metrics), "lanestitch_segment_idle") + samples(scrape(metrics), "lanestitch_segment_unheard")
     assert {one.labels["segment"]: one.value for one in found} == {"a": 1, "b": 0, "c": 1}
 

@@ -3,7 +3,7 @@
 from contextlib import closing
 
 import pytest
-from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, Producer, TopicPartition
+from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, KafkaError, Producer, TopicPartition
 from confluent_kafka.admin import NewPartitions
 
 from lanestitch.edges.kafka.clients.cluster import patiently
@@ -47,6 +47,11 @@ def make_again(deployment, *topics):
     deployment.create_topics()
 
 
+def forget_the_group(deployment):
+    (deleted,) = deployment.cluster.admin.delete_consumer_groups([deployment.names.group]).values()
+    assert not deleted.exception() or deleted.exception().args[0].code() == KafkaError.GROUP_ID_NOT_FOUND
+
+
 def work_through(deployment, records, slices=1):
     """Leave a checkpoint, and no worker."""
     worker, size = deployment.start_worker(), -(-len(records) // slices)
@@ -73,7 +78,7 @@ def halfway(deploy, records):
 
 def test_a_checkpoint_that_has_been_compacted(deploy, records, expected):
     deployment, cut, slices = deploy(ONE), len(records) * 3 // 4, 12
-    topics = [names.checkpoints for names in deployment.names.stages]
+    topics = [names.checkpoints for names in deployment.names.stages[:2]]
     for topic in topics:
         deployment.configure(topic, {"segment.ms": 50, "min.cleanable.dirty.ratio": 0.01, "delete.retention.ms": 0})
     work_through(deployment, records[:cut], slices)
@@ -89,16 +94,15 @@ def test_a_checkpoint_that_has_been_compacted(deploy, records, expected):
 
 
 def test_a_checkpoint_behind_a_dead_workers_open_transaction(halfway, records, expected):
-    cut, place = len(records) // 2, (halfway.names.segment.checkpoints, 0)
-    halfway.publish(records[cut:-1])
+    cut, places = len(records) // 2, [(names.checkpoints, 0) for names in halfway.names.stages]
     patient = {"kafka.client.transaction.timeout.ms": 900_000}
     doomed = halfway.start_worker(patient, faulty_worker.program("before-commit"))
     doomed.expected_to_end = True
     halfway.wait_until(lambda: not doomed.running)
-    assert halfway.cluster.stable_ends([place])[place] < halfway.cluster.ends([place])[place]
+    assert halfway.cluster.stable_ends(places) != halfway.cluster.ends(places)
     assert halfway.progress(halfway.names.segment)[0].position == cut
     halfway.start_worker()
-    halfway.publish([records[-1], finish()])
+    halfway.publish([*records[cut:], finish()])
     assert_same(halfway.results(), expected)
 
 
@@ -148,7 +152,7 @@ def test_a_damaged_checkpoint_stops_the_worker_until_it_is_mended(halfway, recor
     topic = halfway.names.segment.checkpoints
     messages = stored(halfway, topic)
     commit = messages[-1]
-    entry = next(message for message in reversed(messages[:-1]) if message.value())
+    entry = next(message for message in reversed(messages) if message.value() and b"#" in message.key())
     flipped = entry.value()[:-1] + bytes([entry.value()[-1] ^ 1])
     newer = commit.value()[:10] + b"\x04" + commit.value()[11:]
     for original, damaged, cause in [
@@ -168,13 +172,15 @@ def test_a_damaged_checkpoint_stops_the_worker_until_it_is_mended(halfway, recor
 
 def test_a_checkpoint_that_is_gone_is_no_fresh_start_until_the_operator_says_so(halfway, records, expected):
     names = halfway.names
-    make_again(halfway, names.segment.checkpoints)
-    words = halfway.start_worker().last_words()
-    assert "it is gone" in words
-    assert names.how_to_start_over in words
+    for stage in reversed(names.stages):
+        make_again(halfway, stage.checkpoints)
+        forget_the_group(halfway)
+        words = halfway.start_worker().last_words()
+        assert f"{stage.checkpoints} partition 0: it is gone" in words
+        assert names.how_to_start_over in words
 
-    make_again(halfway, names.pieces, names.segment.checkpoints, names.corridor.checkpoints)
-    done(halfway.cluster.admin.delete_consumer_groups([names.group]))
+    make_again(halfway, *names.internal)
+    forget_the_group(halfway)
     before = digests(halfway.committed()[0])
     halfway.start_worker()
     halfway.publish([*records[len(records) // 2 :], finish()])

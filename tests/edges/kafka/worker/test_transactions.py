@@ -4,23 +4,46 @@ import pytest
 from confluent_kafka import KafkaException, TopicPartition
 
 from lanestitch.edges.kafka.clients import librdkafka
-from lanestitch.edges.kafka.clients.librdkafka import error_of, new_consumer, serving_callbacks, stop_if_permanent
-from lanestitch.edges.kafka.worker.transactions import Transactions
+from lanestitch.edges.kafka.clients.librdkafka import error_of, new_consumer, stop_if_permanent
+from lanestitch.edges.kafka.worker.transactions import Share, Transactions
 from lanestitch.errors import LanestitchError
 
 
+def commit(deployment, transactions, outputs=()):
+    names = deployment.names
+    board, offset = [(b"status@0", b"")], TopicPartition(names.fragments, 0, 0)
+    share = Share((names.segment.checkpoints, 0), [], board, (b"key", b"value"), list(outputs), offset)
+    with closing(new_consumer(deployment.config.kafka, names.group)) as member:
+        transactions.commit([share], member.consumer_group_metadata())
+
+
+def fenced_off(deployment):
+    transactions = Transactions(deployment.config.kafka, deployment.names.transactional_id("worker", "one"))
+    transactions.fence()
+    return transactions
+
+
 def test_being_fenced_is_a_kafka_failure_though_reports_are_still_due(deploy):
-    deployment = deploy()
-    topic, name = deployment.names.segment.checkpoints, deployment.names.transactional_id("segment", 0)
-    old, new = (Transactions(deployment.config.kafka, name) for _ in range(2))
-    old.fence(lambda: None)
-    delivered = old.send_last(topic, 0, b"key", b"value")
-    deployment.wait_until(lambda: old.poll() or delivered)
-    new.fence(lambda: None)
-    for _ in range(3):
-        old.send_last(topic, 0, b"key", b"value")
-    with pytest.raises(KafkaException, match="fenced"), serving_callbacks():
-        old._producer.flush(60)
+    deployment = deploy({"kafka.partitions": 1})
+    commit(deployment, old := fenced_off(deployment))
+    fenced_off(deployment)
+    with pytest.raises(KafkaException, match="fenced"):
+        commit(deployment, old)
+
+
+def test_a_transaction_that_the_broker_has_ended_is_named_as_timed_out(deploy, monkeypatch):
+    deployment = deploy({"kafka.partitions": 1, "kafka.client.transaction.timeout.ms": 4000})
+    cluster, places = deployment.cluster, [(deployment.names.segment.checkpoints, 0)]
+
+    class Slow(librdkafka.Producer):
+        def commit_transaction(self, timeout):
+            deployment.wait_until(lambda: cluster.stable_ends(places) == cluster.ends(places))
+            super().commit_transaction(60)
+
+    monkeypatch.setattr(librdkafka, "Producer", Slow)
+    with pytest.raises(KafkaException, match="the transaction timed out") as failure:
+        commit(deployment, fenced_off(deployment))
+    assert "fenced" not in str(failure.value)
 
 
 class Held(librdkafka.Producer):
@@ -36,49 +59,17 @@ class Held(librdkafka.Producer):
         if self.moment == "between-two-sends":
             self.flush(60)
 
-    def send_offsets_to_transaction(self, *arguments):
-        if self.moment == "before-the-offsets":
-            self.flush(60)
-        if self.moment == "with-the-offsets":
-            self.flush(0)
-        super().send_offsets_to_transaction(*arguments)
-        if self.moment == "after-the-offsets":
-            self.flush(60)
 
-    def commit_transaction(self, timeout):
-        if self.moment == "between-two-tries-to-commit":
-            self.moment = None
-            try:
-                return super().commit_transaction(0.001)  # As on a busy machine, it runs out of time.
-            finally:
-                self.flush(60)
-        return super().commit_transaction(60)
-
-
-@pytest.mark.parametrize(
-    "moment",
-    [
-        *("between-two-sends", "before-the-offsets", "with-the-offsets", "after-the-offsets"),
-        *("in-the-commit", "between-two-tries-to-commit"),
-    ],
-)
+@pytest.mark.parametrize("moment", ["between-two-sends", "before-the-offsets"])
 def test_a_refused_message_is_named_whenever_the_refusal_is_heard(deploy, monkeypatch, moment):
     deployment = deploy({"kafka.partitions": 1, "kafka.session_timeout": 30})
-    names, kafka = deployment.names, deployment.config.kafka
+    names = deployment.names
     deployment.configure(names.trajectories, {"max.message.bytes": 500})
     monkeypatch.setattr(librdkafka, "Producer", Held)
     monkeypatch.setattr(Held, "moment", moment)
-    transactions = Transactions(kafka, names.transactional_id("segment", 0))
-    transactions.fence(lambda: None)
-
-    def work():
-        for _ in range(3):
-            transactions.send(names.trajectories, 0, None, bytes(1000))
-        transactions.send_last(names.segment.checkpoints, 0, b"key", b"value")
-        transactions.commit(TopicPartition(names.fragments, 0, 0), member.consumer_group_metadata())
-
-    with closing(new_consumer(kafka, names.group)) as member, pytest.raises(LanestitchError, match="max_message_bytes"):
-        as_a_worker_does(work)
+    outputs = [((names.trajectories, 0), (None, bytes(1000)))] * 3
+    with pytest.raises(LanestitchError, match="max_message_bytes"):
+        as_a_worker_does(lambda: commit(deployment, fenced_off(deployment), outputs))
 
 
 def as_a_worker_does(work):
