@@ -27,7 +27,7 @@ _RESERVED: dict[str, tuple[tuple[str, ...], str]] = {
     "group.protocol": (("classic",), "the worker's handling of a rebalance is written for it"),
     "isolation.level": (("read_committed",), "aborted records must stay unseen"),
     "partition.assignment.strategy": (("roundrobin",), "the routing counts on it to spread segments evenly"),
-    "transactional.id": ((), "each partition has its own, named by kafka.prefix, which fences an earlier owner"),
+    "transactional.id": ((), "each worker has its own, named by kafka.prefix"),
 }
 """The properties that the guarantees rest on: the values that do no harm, and the reason."""
 
