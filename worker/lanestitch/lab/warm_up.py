@@ -2,17 +2,18 @@
 
 import time
 
-from lanestitch.lab.simulation import Scene, simulate
+from lanestitch.lab.simulation import Fault, Scene, simulate
 from lanestitch.stream.pipeline import Pipeline
 from lanestitch.stream.records.public import Arrival
 from lanestitch.stream.records.settings import Settings
 from lanestitch.stream.segment.task import SegmentTask
 
-_SCENE = Scene(traffic="stop-and-go", cut="harsh", segments=2)
+_FAULTS = Fault(dark=True, begin=200, end=700, since=40), Fault(along=25, across=6, begin=1600, since=60)
+_SCENE = Scene(traffic="stop-and-go", cut="harsh", segments=2, faults=_FAULTS)
 
 
 def warm_up() -> None:
-    """Stitch a jam, and write and restore a checkpoint of it."""
+    """Stitch a jam on a faulty instrument, and write and restore a checkpoint of it."""
     traffic, settings = simulate(_SCENE), Settings()
     pipeline, task = Pipeline(settings), SegmentTask(settings, 0, 1)
     for arrival in Arrival(traffic.roster), *map(Arrival, traffic.fragments):

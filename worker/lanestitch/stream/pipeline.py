@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 from lanestitch.stream.assembly.partition import Vehicles
 from lanestitch.stream.corridor.partition import Roads
+from lanestitch.stream.records.findings import Finding
 from lanestitch.stream.records.public import Arrival, Finish, Reject, Trajectory
 from lanestitch.stream.records.settings import Settings
 from lanestitch.stream.segment.partition import Segments
@@ -56,6 +57,11 @@ class Pipeline:
 
     def status(self) -> list[Status]:
         return self._segments.status() + self._roads.status()
+
+    def findings(self) -> list[Finding]:
+        """What the traffic so far shows of each road's cameras and dark stretches, road by road in order of x."""
+        roads = sorted(self._roads.status(), key=lambda road: (road.corridor, -road.direction))
+        return [finding for road in roads for finding in road.findings]
 
     def _forward(self, outputs: Steps[Handoff | Reject]) -> Iterator[Trajectory | Reject]:
         for output in outputs:

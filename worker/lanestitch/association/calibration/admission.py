@@ -11,6 +11,7 @@ from lanestitch.association.calibration.votes import NO_OFFSET, odds, poll
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import NOBODY, Floats, Integers, Record, Records
 
+_SHORT_GAP = 3.0  # Seconds. The cost of a longer one allows for a large error anyway.
 _AROUND_CHANGE = 1.5  # Seconds within which the time of a change is known.
 
 
@@ -83,7 +84,7 @@ def _fit(sketches: Records, views: Records, place: int, number: int, within: boo
 def _is_unfounded(views: Records, tail: Record, head: Record) -> bool:
     view, upstream, start = views[head["view"]], views[tail["view"]], head["head"]["t"]
     crosses = head["view"] != tail["view"] or place_of(views, head) == AT_SEAM
-    if crosses and view["troubled"][0] <= start <= view["troubled"][1]:
+    if crosses and start - tail["tail"]["t"] < _SHORT_GAP and view["troubled"][0] <= start <= view["troubled"][1]:
         return True
     if min(abs(start - view["changed"][0]), abs(tail["head"]["t"] - upstream["changed"][0])) < _AROUND_CHANGE:
         return True

@@ -18,6 +18,7 @@ from lanestitch.association.solver.graph import NOBODY, Floats, Integers, Record
 _FIRST_MOMENTS = 2.0  # Seconds in which a head is a vehicle that was there already.
 _NEW_GROUND = 30.0  # Feet.
 _WARY = 16.0  # Seconds for which tracks are held once there is a new view, or new ground that may have one.
+_EACH_TRACK = 4.0  # Seconds of holding, at most: a lone vehicle teaches nothing, however long it waits.
 _SURVEY_EVERY = 32.0
 _RECALL = 120.0  # Seconds of tracks that show the layout.
 _SETTLED = 20.0  # Votes after which a large offset will change little.
@@ -66,13 +67,15 @@ class Calibrator:
 
     def learn(self, now: float, new: int) -> None:
         """From the `new` tracks that were observed since the last call, all of which end by `now`."""
+        if not self.held:
+            return
         if new:
             self._note(self.sketches[-new:], now)
         if new and (np.diff(self.sketches["end"][-new - 1 :]) < 0).any():
             self.put_in_order()
         if not math.isfinite(now):
             return
-        if new and (now >= self.next_survey or self._is_wary(now)):
+        if new and (now >= self.next_survey or now < self.wary_until):
             self._survey(now)
         sketches, views, began = self.sketches, self.views, self.began + _FIRST_MOMENTS
         for _ in range(len(views)):
@@ -81,12 +84,15 @@ class Calibrator:
             if not Review(sketches, views, began, now, self._within).run():
                 break
             assign(sketches, views)
+        if views["doubt"].max(initial=0.0) > SUSPECT:
+            self.next_survey = min(self.next_survey, now + _SURVEY_EVERY / 8)
 
     def admit(self, now: float, since: float, node: int) -> tuple[list[int], list[int], Records]:
         """The tickets, serials and offsets of the next nodes, from `node` on. No held track ends before `since`."""
         sketches, rows = self.sketches, np.empty((self.held, 2))
         admission.stamp(sketches, self.views, since, self._within, self._votes, rows)
-        rows = rows[rows[:, 1] <= (now - PATIENCE if self._is_wary(now) else now)]
+        patience = min(PATIENCE, _EACH_TRACK * len(sketches)) if self._is_wary(now) else 0.0
+        rows = rows[rows[:, 1] <= now - patience]
         places = rows[rows[:, 1].argsort(kind="stable"), 0].astype(np.int64)
         sketches["node"][places] = np.arange(node, node + len(places))
         self.held -= len(places)
@@ -114,7 +120,7 @@ class Calibrator:
         sketches, count = self.sketches, len(self.views)
         recent = sketches[sketches["end"].searchsorted(now - _RECALL) :]
         self.views = layout.survey(recent, self.views, self.began + _FIRST_MOMENTS, now)
-        self.next_survey = now + _SURVEY_EVERY
+        self.next_survey = now + (_SURVEY_EVERY / 8 if self._is_wary(now) else _SURVEY_EVERY)
         if len(self.views) > count:
             self.wary_until = now + _WARY
         assign(sketches, self.views)

@@ -14,6 +14,7 @@ from lanestitch.association.solver.graph import Records
 _USUAL_LENGTH = 250.0  # Feet. A shorter view may be a part of a camera's, beyond something in the way.
 _MOVED = 0.25  # The say of a camera that has been seen to jump.
 _ENOUGH_HEADS = 40
+_PLAIN_SEAM = 50.0  # Feet unseen. In a longer gap a vehicle can stop, and so go unrecognised.
 
 
 class Camera(NamedTuple):
@@ -43,7 +44,7 @@ class Camera(NamedTuple):
 
 def cameras_of(views: Records, names: Mapping[int, str]) -> list[Camera]:
     cameras = []
-    for view in views:
+    for number, view in enumerate(views):
         changes = [
             (time, before)
             for time, before in zip(view["changed"].tolist(), view["before"].tolist(), strict=True)
@@ -53,6 +54,7 @@ def cameras_of(views: Records, names: Mapping[int, str]) -> list[Camera]:
         offsets = [*(before for _, before in changes), view["offset"].tolist()]
         spells = [(time, *offset) for time, offset in zip(times, offsets, strict=True)]
         is_lost = view["unmatched"][AT_SEAM] > (1 + LOST) / 2 and view["heads"][AT_SEAM] >= _ENOUGH_HEADS
+        is_lost &= number > 0 and view["begin"] < views[number - 1]["end"] + _PLAIN_SEAM
         place = float(view["begin"]), float(view["end"])
         lost = float(view["troubled"][0]) if is_lost and view["troubled"][0] > -math.inf else None
         cameras.append(Camera(names.get(int(view["camera"])), *place, spells, float(view["uncertainty"]), lost))

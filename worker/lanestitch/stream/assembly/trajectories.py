@@ -3,13 +3,13 @@
 import hashlib
 import statistics
 from collections.abc import Iterable
-from operator import attrgetter
 from time import perf_counter
 
 from lanestitch.association.sightings.vehicle import cabs_among, vehicle_sightings
 from lanestitch.association.smoothing.motion import raw_motion, reconstruct
+from lanestitch.stream.records.corrections import corrections
 from lanestitch.stream.records.legs import Leg, pieces_of
-from lanestitch.stream.records.packing import unpack
+from lanestitch.stream.records.packing import correct, unpack
 from lanestitch.stream.records.pieces import usual_class
 from lanestitch.stream.records.public import Link, Trajectory
 from lanestitch.stream.records.settings import FEET_PER_UNIT
@@ -36,15 +36,20 @@ def build_trajectory(
 ) -> Trajectory:
     began, settings = perf_counter(), context.settings
     fragments = [fragment for piece in pieces_of(legs) for fragment in piece.fragments]
-    fragments.sort(key=attrgetter("start", "id"))
-    ids, samples, _, _, _, lates, _, lengths, widths, heights, classes, _ = zip(*fragments, strict=True)
+    offsets, guides = corrections(pieces_of(legs)) if settings.smooth else (None, [])
+    clocks = [0.0] * len(fragments) if offsets is None else offsets[:, 0].tolist()
+    order = sorted(range(len(fragments)), key=lambda at: (fragments[at].start - clocks[at], fragments[at].id))
+    ids, samples, _, _, _, lates, _, lengths, widths, heights, classes, _ = zip(
+        *(fragments[at] for at in order), strict=True
+    )
     feet = FEET_PER_UNIT[settings.units]
     reported = unpack(b"".join(samples), feet * direction, feet)
+    if offsets is not None:
+        correct(*reported, offsets[order])
     cabs = cabs_among(*reported, lengths)
     (t, x, y), sizes = vehicle_sightings(*reported, cabs) if settings.smooth else reported
     if settings.smooth:
         step = settings.output_rate and 1 / settings.output_rate
-        guides = [guide for leg in legs for guide in leg.piece.guides]
         t, x, y, speed, imputed = reconstruct(t, x, y, sizes, step, feet, guides)
     else:
         t, x, y, speed, imputed = raw_motion(t, x, y, sizes, feet)

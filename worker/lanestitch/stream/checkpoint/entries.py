@@ -19,6 +19,8 @@ KINDS = {
     "road": "RoadState",
     "cursors": "Cursors",
     "places": "Places",
+    "calibration": "Calibration",
+    "survey": "StoredSurvey",
     "items": "Items",
     "nodes": "Nodes",
     "flow": "Flow",

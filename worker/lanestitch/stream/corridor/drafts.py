@@ -46,7 +46,7 @@ class Drafts:
     def add(self, run: Run) -> None:
         """Take a settled run of one piece."""
         stage, (node,) = self._stage, run.nodes
-        pieces = [stage.item(each) for each in (node, *run.guests)]
+        pieces = [stage.outgoing(each) for each in (node, *run.guests)]
         if run.guides:
             pieces[0] = replace(pieces[0], guides=pieces[0].guides + run.guides)
         ending = Ending.LEFT_OUT if run.left_out and all(piece.doubted for piece in pieces) else Ending.WHOLE

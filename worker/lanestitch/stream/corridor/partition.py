@@ -57,6 +57,7 @@ class Roads:
         yield from road.work()
         if road.feeds.least_tick() is None and road.finishes.is_over():
             road.finishes.end()
+            self._counts[key].findings = road.stage.findings(fresh=True) or self._counts[key].findings
             del self.roads[key]
 
     def road(self, key: RoadKey) -> Road:
@@ -84,4 +85,5 @@ class Roads:
             feeds=road.feeds.status(),
             waits_for=road.waits_for(),
             advanced=road.advanced,
+            findings=road.stage.findings(),
         )

@@ -10,8 +10,9 @@ class Finding:
 
     corridor: str
     direction: int
-    kind: Literal["offset", "dark", "mismatch", "healthy"]
-    """A camera is off; nothing is seen; a camera's tracks fit those before it under no offset; or none of these."""
+    kind: Literal["offset", "dark", "mismatch", "healthy", "unchecked"]
+    """A camera is off; nothing is seen; a camera's tracks fit those before it under no offset; a camera agrees with
+    most; or it has not been compared with either neighbour."""
     begin: float
     """The least x."""
     end: float
@@ -28,3 +29,7 @@ class Finding:
     """and in y."""
     separable: bool = True
     """Speeds varied enough to tell `clock` from `along`. Otherwise only their joint effect is known."""
+
+    @property
+    def is_fault(self) -> bool:
+        return self.kind not in ("healthy", "unchecked")

@@ -127,4 +127,6 @@ class Segment:
         left_out = run.left_out or (alone and any(run.reopened) and self.stage.window.needs_links(run.nodes[0]))
         doubted = left_out and not any(one.late for one in duplicates) and not self._was_cut_off(run.nodes[0])
         place = self._name, self._partition, run.nodes[-1], predecessor
-        return Piece(*place, continues, doubted, chain, run.confidences, duplicates, run.guides, cut=any(run.reopened))
+        content = chain, run.confidences, duplicates, run.guides
+        calibration = self.stage.calibration.offsets(run.nodes + run.guests), self.stage.survey()
+        return Piece(*place, continues, doubted, *content, *calibration, cut=any(run.reopened))

@@ -137,7 +137,7 @@ class Calibration:
 
     def _name_views(self) -> None:
         sketches = self.calibrator.sketches
-        for code in set(self.calibrator.views["camera"].tolist()).difference(self.names, (0,)):
+        for code in set(map(int, self.calibrator.views["camera"].tolist())).difference(self.names, (0,)):
             self.names[code] = _source(self._items[int(sketches["ticket"][sketches["camera"] == code][0])]) or ""
 
 

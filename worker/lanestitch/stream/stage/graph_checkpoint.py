@@ -11,6 +11,12 @@ from lanestitch.association.costs.seams import pack_seams, unpack_seams
 from lanestitch.association.window import snapshot
 from lanestitch.errors import CheckpointError
 from lanestitch.stream.checkpoint.entries import Batches, Checkpoint, Datum, Stored
+from lanestitch.stream.stage.calibration_checkpoint import (
+    gather_calibration,
+    restore_calibration,
+    stamps_entry,
+    stamps_in,
+)
 from lanestitch.stream.stage.stage import Stage
 
 _LEARNED = ("noise", "lessons", "extent", "chains")
@@ -53,6 +59,7 @@ class StageCheckpoint:
         places = {"places": site["places"].ravel().tolist(), "seams": pack_seams(site["seams"])}
         self._checkpoint.update(f"{self._owner}/places/0", places)
         learned = {name: site[name].tolist() for name in ("began", *_LEARNED)} | window.darkness.state()
+        gather_calibration(self._checkpoint, self._owner, stage)
         return learned | {
             "units": self._units,
             "tick": stage.tick,
@@ -81,7 +88,9 @@ class StageCheckpoint:
         site["places"] = np.reshape(stored["places"][0]["places"], site["places"].shape)
         unpack_seams(stored["places"][0]["seams"], site["seams"])
         tickets, costs, rows = dict[int, int](), dict[int, list[int]](), dict[int, Any]()
+        stamps: dict[int, tuple[int, bytes]] = {}
         for serial, entry in stored["nodes"].items():
+            stamps.update(stamps_in(entry))
             tickets.update(zip(entry["numbers"], entry["tickets"], strict=True))
             costs.update(zip(entry["numbers"], snapshot.split_costs(entry["costs"]), strict=True))
             self._nodes.adopt(serial, entry["numbers"])
@@ -90,14 +99,15 @@ class StageCheckpoint:
             self._flows.adopt(serial, entry["numbers"])
         numbers = range(state["first_node"], state["next_node"])
         self._first = window.first = window.end = numbers.start
-        stage.describe_nodes([tickets[number] for number in numbers])
+        restore_calibration(stage, stored, {number: tickets[number] for number in numbers}, stamps)
         self._flow = np.array([rows[number] for number in numbers], np.int64).reshape(-1, snapshot.FLOW_COLUMNS)
         snapshot.write(window, [cost for number in numbers for cost in costs[number]], self._flow)
         stage.unsettled.update(tickets[number] for number in snapshot.unreleased(window))
 
     def _node_entry(self, numbers: list[int]) -> Datum:
         tickets = [self._stage.tickets[number] for number in numbers]
-        return {"numbers": numbers, "tickets": tickets, "costs": snapshot.read_costs(self._stage.window, numbers)}
+        costs = snapshot.read_costs(self._stage.window, numbers)
+        return {"numbers": numbers, "tickets": tickets, "costs": costs} | stamps_entry(self._stage, numbers)
 
     def _flow_entry(self, numbers: list[int]) -> Datum:
         return {"numbers": numbers, "rows": self._flow[np.array(numbers, np.int64) - self._first].ravel().tolist()}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from lanestitch.association.calibration.cameras import Camera, shared_frame
 from lanestitch.association.calibration.evidence import Offset, is_fault
@@ -33,16 +33,9 @@ class Instrument:
         """Of every camera, and of every dark stretch, given what the corridor stage itself has found."""
         cameras = self._cameras(segments)
         frame, found = shared_frame([camera for _, camera in cameras]), list[Finding]()
-        for place, (segment, camera) in enumerate(cameras):
-            # It is known as well as the worse of the seams by which it differs from its neighbours.
-            seams = pairwise(each for _, each in cameras[max(place - 1, 0) : place + 2])
-            doubts = [
-                after.uncertainty for before, after in seams if is_fault(_less(after.spells[-1], before.spells[-1][1:]))
-            ]
-            doubt = max(
-                doubts, default=min(camera.uncertainty, cameras[min(place + 1, len(cameras) - 1)][1].uncertainty)
-            )
-            found += self._of_camera(segment, camera, frame, doubt < _SEPARABLE)
+        seams = pairwise([math.inf, *(camera.uncertainty for _, camera in cameras[1:]), math.inf])
+        for (segment, camera), separable in zip(cameras, _separable([each for _, each in cameras], frame), strict=True):
+            found += self._of_camera(segment, camera, frame, separable, min(next(seams)) < math.inf)
         for begin, end, since, until in _merged([*dark, *(each for one in self._opened.values() for each in one.dark)]):
             found.append(
                 Finding(*self._road, "dark", *self._span(begin, end), since, until if until < math.inf else None)
@@ -56,7 +49,9 @@ class Instrument:
                 cameras.append((name, camera.within(wholes[name], place == 0) if name in wholes else camera))
         return sorted(cameras, key=lambda each: (each[1].begin, each[0]))
 
-    def _of_camera(self, segment: str, camera: Camera, frame: Offset, separable: bool) -> Iterator[Finding]:
+    def _of_camera(
+        self, segment: str, camera: Camera, frame: Offset, separable: bool, compared: bool
+    ) -> Iterator[Finding]:
         feet, (_, direction) = self._feet, self._road
         untils = [*(spell[0] for spell in camera.spells[1:]), None]
         for spell, until in zip(camera.spells, untils, strict=True):
@@ -69,7 +64,7 @@ class Instrument:
                     until and round(until, 1),
                 )
                 amounts = round(clock, 3) + 0.0, round(along * direction / feet, 2) + 0.0, round(across / feet, 2) + 0.0
-                kind = "offset" if is_fault(offset) else "healthy"
+                kind = "offset" if is_fault(offset) else "healthy" if compared else "unchecked"
                 yield Finding(*self._road, kind, *where, segment, camera.name, *amounts, separable)  # type: ignore[arg-type]
         if camera.lost is not None:
             span = self._span(camera.begin, camera.end)
@@ -84,6 +79,19 @@ class Instrument:
 
 def _less(spell: Sequence[float], frame: Sequence[float]) -> Offset:
     return spell[1] - frame[0], spell[2] - frame[1], spell[3] - frame[2]
+
+
+def _separable(cameras: Sequence[Camera], frame: Offset) -> list[bool]:
+    """Which are joined to the healthy cameras by seams at which a clock can be told from a shift."""
+    cuts = [
+        after.uncertainty > _SEPARABLE and is_fault(_less(after.spells[-1], before.spells[-1][1:]))
+        for before, after in pairwise(cameras)
+    ]
+    groups = list(accumulate(cuts, initial=0))[: len(cameras)]
+    healthy = [
+        group for group, each in zip(groups, cameras, strict=True) if not is_fault(_less(each.spells[-1], frame))
+    ]
+    return [not any(cuts) or (2 * len(healthy) >= len(cameras) and group in healthy) for group in groups]
 
 
 def _merged(stretches: Sequence[DarkStretch]) -> list[tuple[float, float, float, float]]:

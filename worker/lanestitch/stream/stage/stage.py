@@ -6,15 +6,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from operator import attrgetter
 from time import perf_counter
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from lanestitch.association.window.window import Run, Window
 from lanestitch.stream.checkpoint.scratch import Store
-from lanestitch.stream.records.packing import unpack_tracks
+from lanestitch.stream.records.findings import Finding
 from lanestitch.stream.records.pieces import PackedFragment, Piece
 from lanestitch.stream.records.public import Fragment
 from lanestitch.stream.records.settings import FEET_PER_UNIT, Settings
+from lanestitch.stream.stage.calibration import Batch, Calibration, Waiting
+from lanestitch.stream.stage.instrument import Instrument
 from lanestitch.stream.stage.status import Status, Timings
+from lanestitch.stream.wire.surveys import Survey, encode_survey
 
 TICK = 2.0
 """Seconds of event time between cleanings. Tick k is at Unix time k * TICK."""
@@ -25,7 +28,7 @@ SURE = 0.99
 TASK_MEMORY = 1 << 20
 """The `Context.memory` of a worker, which may hold many stages."""
 
-_BATCH = 256  # Items that are costed together.
+_NEWS_EVERY = 16.0  # Seconds.
 
 Item = TypeVar("Item", PackedFragment, Piece)
 Step = TypeVar("Step")
@@ -66,8 +69,7 @@ class Stage(Generic[Item]):
         self.fragments = 0
         """In all the items."""
         self.next_ticket = 0
-        self.waiting: list[tuple[float, Any, int, float]] = []
-        """A heap of each item's end, rank and ticket, and when it would start a chain."""
+        self.waiting: Waiting = []
         self.window = Window(settings.max_gap, settings.window)
         self.tickets: dict[int, int] = {}
         """The item of each node."""
@@ -80,6 +82,10 @@ class Stage(Generic[Item]):
         self._settings = settings
         self._timings, self._link_cost = context.timings, context.link_cost
         self._feet = FEET_PER_UNIT[settings.units]
+        self.calibration = self._new_calibration()
+        self.instrument = Instrument(status.corridor, status.direction, self._feet)
+        self.next_news = -math.inf
+        self._findings: tuple[object, tuple[Finding, ...]] = None, ()
 
     def __len__(self) -> int:
         return len(self.waiting) + len(self.window)
@@ -128,27 +134,26 @@ class Stage(Generic[Item]):
 
     def stitch(self, until: float) -> None:
         """Add to the graph every waiting item that ends at `until` or before."""
-        waiting, window = self.waiting, self.window
-        while waiting and waiting[0][0] <= until:
-            began, tickets = perf_counter(), list[int]()
-            while waiting and waiting[0][0] <= until and len(tickets) < _BATCH:
-                tickets.append(heapq.heappop(waiting)[2])
-            items = self._describe_batch(tickets)
-            proposals = window.propose(len(tickets), self._custom_cost if self._link_cost else None)
+        window, began, placing = self.window, perf_counter(), 0.0
+        for batch in self.calibration.admit(self.waiting, until, window.end, self._take_surveys):
+            self.describe(batch)
+            proposals = window.propose(len(batch.items), self._custom_cost if self._link_cost else None)
             costed = perf_counter()
-            window.place(proposals, self._join(items, window.end - len(items)))
-            self._timings["add_node"] += costed - began
-            self._timings["find_min_cycle"] += perf_counter() - costed
+            window.place(proposals, self._join(batch.items, window.end - len(batch.items)))
+            placing += perf_counter() - costed
+        self._timings["add_node"] += perf_counter() - began - placing
+        self._timings["find_min_cycle"] += placing
 
-    def describe_nodes(self, tickets: list[int]) -> None:
+    def describe(self, batch: Batch) -> None:
         """Make these items the window's next nodes."""
-        for start in range(0, len(tickets), _BATCH):
-            self._describe_batch(tickets[start : start + _BATCH])
+        self.tickets.update(enumerate(batch.tickets, self.window.end))
+        self.window.describe_nodes(batch.samples, batch.sizes, batch.traits, self._feet)
 
     def settle(self, horizon: float, run_span: float) -> list[Run]:
         """The runs that are final, given that nothing still to come starts before `horizon`."""
-        began = perf_counter()
+        began, horizon = perf_counter(), min(horizon, self.calibration.bounds[1])
         runs = self.window.release(horizon, run_span, self._custom_cost if self._link_cost else None)
+        self.calibration.doubt(runs, self.window.first)
         self._timings["clean_graph"] += perf_counter() - began
         self._just_settled = [self.tickets[node] for run in runs for node in (*run.nodes, *run.guests)]
         for run in runs:
@@ -159,10 +164,12 @@ class Stage(Generic[Item]):
 
     def retire(self, horizon: float) -> tuple[float, float]:
         """Drop the items that the window has done with, and give its bounds on the runs still to come."""
-        first, bounds = self.window.first, self.window.retire(horizon)
+        first, held = self.window.first, self.calibration.bounds
+        earliest_end, earliest_start = self.window.retire(min(horizon, held[1]))
+        self.calibration.forget(range(first, self.window.first))
         self.release([self.tickets.pop(node) for node in range(first, self.window.first)])
         self.unsettled.difference_update(self._just_settled)
-        return bounds
+        return min(earliest_end, held[0]), min(earliest_start, held[1])
 
     def abandon(self) -> list[int]:
         """After a tick has raised: go on with an empty window. Returns the tickets that are the owner's to pass on."""
@@ -170,6 +177,7 @@ class Stage(Generic[Item]):
         self.release([ticket for ticket in self.tickets.values() if ticket not in self.unsettled])
         self.window = Window(self._settings.max_gap, self._settings.window)
         self.window.first = self.window.end = end
+        self.calibration = self._new_calibration()
         self.waiting, self.tickets, self.unfinished, self.unsettled = [], {}, {}, set()
         return unsettled
 
@@ -182,13 +190,41 @@ class Stage(Generic[Item]):
         unreleased, nodes, edges = self.window.size()
         return replace(self.status, open_fragments=unreleased + len(self.waiting), nodes=nodes, edges=edges)
 
-    def _describe_batch(self, tickets: list[int]) -> list[Item]:
-        items = [self.items[ticket] for ticket in tickets]
-        self.tickets.update(enumerate(tickets, self.window.end))
-        packed, counts = b"".join([item.samples for item in items]), [item.sampled for item in items]
-        samples, sizes = unpack_tracks(packed, counts, self._feet * self.status.direction, self._feet)
-        self.window.describe_nodes(samples, sizes, [item.traits() for item in items], self._feet)
-        return items
+    def survey(self) -> bytes:
+        """Of a segment, for its next piece: now and then, what it has found of its cameras."""
+        if not self._is_news_due():
+            return b""
+        return encode_survey(Survey(self.calibration.cameras(), self.window.darkness.stretches()))
+
+    def outgoing(self: "Stage[Piece]", node: int) -> Piece:
+        """A settled piece, with all that is known of its cameras' offsets."""
+        if self._is_news_due():
+            self.instrument.find_frame(self.calibration.cameras())
+        return self.item(node).shifted(self.calibration.offsets([node]), self.instrument.frame)
+
+    def findings(self, fresh: bool = False) -> tuple[Finding, ...]:
+        """Of a road. They may be some seconds old, unless `fresh`."""
+        moment = self.tick * TICK // _NEWS_EVERY, self.next_news
+        if fresh or self._findings[0] != moment:
+            found = self.instrument.findings(self.calibration.cameras(), self.window.darkness.stretches())
+            self._findings = moment, found
+        return self._findings[1]
+
+    def _is_news_due(self) -> bool:
+        now = self.tick * TICK
+        if now < self.next_news <= now + _NEWS_EVERY:
+            return False
+        self.next_news = now + _NEWS_EVERY
+        return True
+
+    def _take_surveys(self, items: list[Item]) -> None:
+        for piece in items if self.status.segment is None else ():
+            if isinstance(piece, Piece) and piece.survey:
+                self.next_news = self.next_news if piece.segment in self.instrument.surveys else -math.inf
+                self.instrument.take(piece.segment, piece.survey)
+
+    def _new_calibration(self) -> Calibration:
+        return Calibration(self.items, self._feet, self.status.direction, of_pieces=self.status.segment is None)
 
     def _join(self, items: list[Item], first_node: int) -> dict[int, int]:
         """The predecessors that the segment stage gave these items' nodes."""

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from lanestitch.stream.records.findings import Finding
+
 Timings = dict[str, float]
 """Seconds spent so far in each of STEPS."""
 
@@ -56,3 +58,5 @@ class Status:
     links: int = 0
     doubtful_links: int = 0
     chains: int = 0
+    findings: tuple[Finding, ...] = ()
+    """Of a road: each of its cameras, and its dark stretches. They outlast a finish."""
