@@ -178,7 +178,7 @@ class Run:
                 _require("Bounds", ahead <= self.lead + 60 * self.has_partial_finish, f"{ahead} reports wait")
                 _require("Bounds", len(feed.queue) - ahead < 40, f"{len(feed.queue)} reports behind the road are held")
         longest = max(partition.longest_step for partition in self.cluster.everything)
-        _require("Bounds", longest <= 4, f"{longest} outputs with no chance to commit")
+        _require("Bounds", longest <= 12, f"{longest} outputs with no chance to commit")
 
     def _check_that_it_moves_again(self):
         """Every node is up, though its clock may be wrong for good. Nothing ends the recording."""

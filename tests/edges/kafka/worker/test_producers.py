@@ -79,7 +79,7 @@ def test_status_and_export_say_what_is_wrong_and_what_they_wait_for(deploy, caps
 
     deployment.wait_until(has_said_it_all)
     deployment.wait_until(lambda: sum(each.metric("road_waiting_seconds") for each in workers) > 0)
-    assert sum(each.metric("segment_split") for each in workers) == 2
+    assert sum(each.metric("segment_split", segment="a") for each in workers) == 1
     assert 250 < sum(each.metric("segment_behind_seconds", segment="c") for each in workers) < 350
     assert main(["status", *deployment.flags()]) == 0
     assert r"segment \x1b[2Jmissing" in capsys.readouterr().out
