@@ -14,7 +14,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from lanestitch.edges.config.sections import load_config
 from lanestitch.edges.kafka.clients.cluster import Cluster
-from lanestitch.edges.kafka.clients.reader import reading
+from lanestitch.edges.kafka.clients.reader import Reader
 from lanestitch.edges.kafka.deployment.progress import committed_progress
 from lanestitch.edges.kafka.deployment.topics import create_topics
 from lanestitch.edges.kafka.producing.publisher import Publisher
@@ -29,11 +29,9 @@ LANESTITCH = (sys.executable, "-m", "lanestitch")
 
 
 class WorkerProcess:
-    def __init__(self, command, log_file, environ):
-        self._log_file = log_file
+    def __init__(self, process, log_file):
+        self.process, self._log_file = process, log_file
         self.expected_to_end = False
-        with log_file.open("wb") as log:
-            self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environ)
 
     @property
     def running(self):
@@ -111,13 +109,16 @@ class Deployment:
         self.config = load_config(None, self.settings, {})
         self.cluster = Cluster(self.config.kafka)
         self.names = self.cluster.names
-        self._publisher = None
+        self._publisher = self._reader = None
         self._environ = {name: value for name, value in os.environ.items() if not name.startswith("LANESTITCH_")}
         self._environ["PYTHONFAULTHANDLER"] = "1"
 
     def close(self):
         for worker in self.workers:
             worker.kill()
+        if self._reader:
+            self._reader.close()
+            self._reader = None
 
     def create_topics(self):
         create_topics(self.cluster)
@@ -128,8 +129,13 @@ class Deployment:
 
     def start_worker(self, settings=None, program=LANESTITCH):
         command = [*program, "worker", "--http-port=0", *self.flags(settings)]
-        self.workers.append(WorkerProcess(command, self.folder / f"worker{len(self.workers)}.log", self._environ))
+        log_file = self.folder / f"worker{len(self.workers)}.log"
+        self.workers.append(WorkerProcess(self._launch(command, log_file), log_file))
         return self.workers[-1]
+
+    def _launch(self, command, log_file):
+        with log_file.open("wb") as log:
+            return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=self._environ)
 
     def publish(self, records):
         """Send input records, or bytes that are none."""
@@ -167,11 +173,14 @@ class Deployment:
 
     def progress(self, names):
         """What each partition of a stage has committed."""
-        with reading(self.cluster) as reader:
-            return committed_progress(self.cluster, reader, names)
+        self._reader = self._reader or Reader(self.cluster, lambda: None)
+        try:
+            return committed_progress(self.cluster, self._reader, names)
+        finally:
+            self._reader.start_at({})
 
     def wait_until_drained(self):
-        """Until both stages have committed all that is in their inputs."""
+        """Until all the stages have committed all that is in their inputs."""
 
         def drained(names):
             committed = self.progress(names)

@@ -1,6 +1,7 @@
 """A deployment that is quick to react, with what tests ask of one."""
 
 import subprocess
+import sys
 from contextlib import contextmanager
 
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
@@ -12,6 +13,7 @@ from lanestitch.edges.kafka.consuming.export import read_results
 from lanestitch.edges.kafka.consuming.selection import Selection
 from lanestitch.edges.kafka.deployment.progress import Finishes
 from lanestitch.stream.records.public import Trajectory
+from tests.support.forked import Forked
 
 QUICK = {"kafka.partitions": 3, "kafka.commit_interval": 0.1, "kafka.session_timeout": 2}
 STEADY = {"kafka.session_timeout": 60}
@@ -22,9 +24,15 @@ class Deployment(deployment.Deployment):
     """Use it in a `with` block, which ends its processes. `settings` are by `section.key`, on top of QUICK."""
 
     longest_pause = 0.3  # A look takes the processor from whatever is waited for.
+    forks = True
+    """Turn it off where a worker's own start is what is tested, or it is to import other code."""
 
     def __init__(self, servers, prefix, folder, settings=None):
         super().__init__(servers, prefix, folder, QUICK | (settings or {}))
+
+    def _launch(self, command, log_file):
+        can_fork = self.forks and command[0] == sys.executable
+        return Forked(command, log_file, self._environ) if can_fork else super()._launch(command, log_file)
 
     def __enter__(self):
         return self

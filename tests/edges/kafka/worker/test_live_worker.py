@@ -53,6 +53,7 @@ def test_the_build_of_the_image_compiles_every_kernel_that_a_worker_calls(broker
 
     records = recording(duration=200, cut="harsh", traffic="stop-and-go", segments=2, lanes=1, units="metres")
     with Deployment(broker.servers, prefix, tmp_path, {"stitching.units": "metres"}) as deployment:
+        deployment.forks = False
         first = deployment.create_topics().start_worker({"stitching.smooth": False})
         deployment.publish([*records, finish(), *records])
         deployment.wait_until_drained()

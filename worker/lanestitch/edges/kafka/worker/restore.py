@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Collection, Mapping
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import NamedTuple
 
 from lanestitch.edges.kafka.clients.cluster import Place
@@ -31,6 +31,7 @@ _MARKERS_TRAIL = 1.0
 _FENCE_AGAIN_AFTER = 10.0
 _FENCES_AT_ONCE = 8
 _WARN_EVERY = 30.0
+_ATTEND_EVERY = 0.1
 _PROMPT = {"fetch.wait.max.ms": 5, "max.partition.fetch.bytes": 4 << 20}
 
 log = logging.getLogger(__name__)
@@ -153,8 +154,12 @@ class Restorer:
             messages = reader.between({place: max(commit.oldest, plan.start)}, {place: plan.end})
             records = ((place_of(each)[2], (each.key() or b"", each.value())) for each in messages)
             entries = checkpoints.restore(commit, records if commit.entries else ())
-        stage = STAGES[plan.names.stage](job, number, entries, plan.last.commit.progress.finishes if plan.last else 0)
-        return Partition(job, plan.names, number, stage, checkpoints, plan.position)
+        finishes = plan.last.commit.progress.finishes if plan.last else 0
+        # Building a large task takes long, and the group and the probes must be attended to meanwhile.
+        built = in_background(lambda: STAGES[plan.names.stage](job, number, entries, finishes))
+        while wait([built], _ATTEND_EVERY).not_done:
+            self._go_on()
+        return Partition(job, plan.names, number, built.result(), checkpoints, plan.position)
 
 
 def _records_in(plan: _Plan) -> int:
