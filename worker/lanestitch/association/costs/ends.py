@@ -2,7 +2,7 @@
 
 import math
 
-from lanestitch.association.costs.errors import bulk
+from lanestitch.association.costs.errors import bulk, misfit
 from lanestitch.association.costs.model import NAT
 from lanestitch.association.costs.site import ENTRY, EXIT, usual_place
 from lanestitch.association.costs.tracks import duration_of, is_stub
@@ -13,8 +13,9 @@ _RECENT = 20.0  # Seconds.
 _CRAWL = 20.0  # Feet a second: the mean speed of a vehicle that is now slower.
 _PRIOR_VEHICLES = 0.3
 _LONGEST_FROZEN = 6.0  # Seconds.
-_BESIDE = 300.0  # Feet.
+_BESIDE, _HALF_LANE = 300.0, 5.0  # Feet.
 _FROZEN_SHARE = 0.6  # Of the speed by which the traffic exceeds a crawl.
+_MOVED = 10.0  # Feet.
 _SEVERAL = 3
 
 
@@ -27,7 +28,8 @@ def set_end_costs(
     enter = model["enter"] - model["enter_relief"] * usual_place(site, ENTRY, head, model)
     enter = min(enter, model["enter_hidden"] + hidden / model["hidden_length"])
     exit_ = model["exit"] - model["exit_relief"] * usual_place(site, EXIT, track["tail"], model)
-    growth = min(max(duration_of(track) - model["ghost_duration"], 0.0), 8.0)
+    stillness = max(0.0, 1 - abs(track["tail"]["x"] - head["x"]) / _MOVED)
+    growth = min(max(duration_of(track) - model["ghost_duration"] - stillness * model["clutter_duration"], 0.0), 8.0)
     reward = model["include"] + model["include_growth"] * growth
     if is_stub(track):
         reward += _stub_evidence(track, plausibility, model)
@@ -51,17 +53,20 @@ def plausibility(tracks: Records, number: int, near: Integers, model: Record) ->
     if duration_of(track) > _LONGEST_FROZEN:
         return 0.0, False
     head, speed = track["head"], max(track["head"]["speed"], track["tail"]["speed"])
-    lane_spread, speed_spread = model["lane_spread"] * (1 + bulk(track)), 6.0 + 0.15 * abs(head["speed"])
+    lane_spread, speed_spread = (
+        model["lane_spread"] * (1 + bulk(track)) + misfit(track),
+        6.0 + 0.15 * abs(head["speed"]),
+    )
     alike = by_chance = _PRIOR_VEHICLES
     passing = 0
     for other in near:
         tail = at(tracks, other)["tail"]
         if other != number and tail["t"] > head["t"] - _RECENT and tail["span"] > 1.0:
             by_chance += model["chance_likeness"]
-            misfit = ((tail["y"] - head["y"]) / lane_spread) ** 2
-            misfit += ((tail["speed"] - head["speed"]) / speed_spread) ** 2
-            alike += math.exp(-misfit / 2) if misfit < 12.0 else 0.0
-            if abs(tail["y"] - head["y"]) < 2 * model["lane_spread"] and abs(tail["x"] - head["x"]) < _BESIDE:
+            unlike = ((tail["y"] - head["y"]) / lane_spread) ** 2
+            unlike += ((tail["speed"] - head["speed"]) / speed_spread) ** 2
+            alike += math.exp(-unlike / 2) if unlike < 12.0 else 0.0
+            if abs(tail["y"] - head["y"]) < _HALF_LANE and abs(tail["x"] - head["x"]) < _BESIDE:
                 passing += 1 if speed < _FROZEN_SHARE * (tail["speed"] - _CRAWL) else -_SEVERAL
     return max(math.log(alike / by_chance), -model["implausible"]), passing >= _SEVERAL
 
@@ -71,5 +76,7 @@ def _stub_evidence(track: Record, plausibility: float, model: Record) -> float:
     """In nats, for a stub being a vehicle. Trucks are often seen only in stubs, whose boxes wander."""
     journey = min((track["tail"]["x"] - track["head"]["x"]) / model["journey"], 8.0)
     swerve = math.log1p((track["head"]["drift"] * min(duration_of(track), 1.0) / 1.5) ** 2)
-    evidence = model["plausibility"] * plausibility + min(max(plausibility, 0.0), 1.0) * journey
+    evidence = (
+        model["plausibility"] * plausibility + min(max(model["journey_trust"] + plausibility, 0.0), 1.0) * journey
+    )
     return evidence + bulk(track) * model["truck_include"] - (1 - bulk(track)) * model["swerving"] * swerve  # type: ignore[no-any-return]

@@ -8,6 +8,8 @@ from lanestitch.association.jit import inner
 from lanestitch.association.solver.graph import Record
 
 _CAR, _TRUCK = 20.0, 40.0  # Feet.
+_WIDEST = 9.5
+_LOG_WIDEST = math.log(_WIDEST)
 _USUAL_ROUGHNESS = 1.2
 _SETTLED = 3.0  # Seconds.
 
@@ -22,6 +24,12 @@ def rawness(track: Record) -> float:
 def bulk(track: Record) -> float:
     """From 0 for a car, or a vehicle of unknown length, to 1 for a truck."""
     return min((track["length"] - _CAR) / (_TRUCK - _CAR), 1.0) if track["length"] > _CAR else 0.0
+
+
+@inner
+def misfit(track: Record) -> float:
+    """By how many feet a box is wider than any vehicle. It then sits badly on its own."""
+    return math.exp(track["size"][1]) - _WIDEST if track["size"][1] > _LOG_WIDEST else 0.0
 
 
 @inner
@@ -45,6 +53,7 @@ def side_blur(a: Record, b: Record, site: Record, model: Record) -> float:
     blur: float = (model["width_blur"] * (math.exp(a["size"][1]) - math.exp(b["size"][1]))) ** 2
     blur = 0.0 if math.isnan(blur) else blur
     blur += model["side_blur"] ** 2 * ((bulk(a) * rawness(a)) ** 2 + (bulk(b) * rawness(b)) ** 2)
+    blur += model["misfit_blur"] ** 2 * (misfit(a) ** 2 + misfit(b) ** 2)
     return blur * site["noise"][BLUR] ** 2  # type: ignore[no-any-return]
 
 
@@ -52,6 +61,7 @@ def side_blur(a: Record, b: Record, site: Record, model: Record) -> float:
 def size_weight(track: Record, site: Record, model: Record) -> float:
     """How many ordinary fragments its size is worth."""
     doubt = model["stub_size"] * rawness(track) * (1 + bulk(track)) + model["truck_size"] * bulk(track)
+    doubt += (model["misfit_blur"] * misfit(track)) ** 2
     return track["weight"] / (1 + site["noise"][BLUR] ** 2 * doubt)  # type: ignore[no-any-return]
 
 

@@ -19,6 +19,7 @@ from lanestitch.association.jit import inner
 from lanestitch.association.solver.graph import ENTER, Floats, Record, Records, at
 
 _TELLING = 1.2  # A link teaches the blur if that makes its variance so many times larger.
+_UNLIKE = 0.7  # Between log sizes.
 _TURNING = 0.25  # The most feet across the road for each foot along it.
 
 
@@ -61,7 +62,8 @@ def likeness_cost(
         member = number
         while member >= first and weight < model["size_memory"]:
             track = at(tracks, member)
-            if math.isnan(track["size"][which]):
+            # The chain may yet be rerouted, and must not lend a car's size to a truck.
+            if not abs(track["size"][which] - at(tracks, number)["size"][which]) < _UNLIKE:
                 break
             total += size_weight(track, site, model) * track["size"][which]
             weight += size_weight(track, site, model)
@@ -120,8 +122,10 @@ def _along_cost(a: Record, b: Record, field: Floats, site: Record, model: Record
         lead_variance = tail_variance * keep * keep + head_variance + usual * (1 - keep * keep)
         carried += surprise(head_lead - keep * tail_lead, lead_variance, model["freedom"])
         cost = either(cost, carried, model["field_trust"] * seen * gap / (gap + model["field_onset"]))
-    if gap > 0 and distance < 0:
-        cost += model["reversing"] * 0.5 * max(0.0, -distance / math.sqrt(place_variance) - 1) ** 2
+    behind = min(gap, 0.0) * max(tail["speed"], head["speed"]) - distance
+    if behind > 0:
+        slack = 1.0 if gap > 0 else 2.0  # Two cameras see it at once, and may disagree.
+        cost += model["reversing"] * 0.5 * max(0.0, behind / math.sqrt(place_variance) - slack) ** 2
     return cost
 
 
@@ -143,5 +147,6 @@ def _across_cost(a: Record, b: Record, site: Record, model: Record, learn: bool)
     cost = either(surprise(sideways, kept_variance, model["freedom"]), changed, min(chance, model["lane_change_cap"]))
     # No error is so heavy-tailed as to put a vehicle in the next lane at once.
     swerve = max(gap, 0.0) * max(model["swerve_speed"], drift * math.copysign(1, sideways))
-    reach = max(LANE / 2, 3 * offset) + min(swerve, steering)
-    return cost + model["crowding"] * max(0.0, abs(sideways) - reach)  # type: ignore[no-any-return]
+    excess = abs(sideways) - max(LANE / 2, 3 * offset, 2 * math.sqrt(blur))
+    cost += min(model["crowding"] * max(0.0, excess - steering), model["sidestep"])
+    return cost + model["crowding"] * max(0.0, excess - swerve)  # type: ignore[no-any-return]

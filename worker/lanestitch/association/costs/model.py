@@ -16,19 +16,21 @@ class Model(NamedTuple):
     exit: float = 5.0  # To end one.
     enter_relief: float = 5.0  # Taken off where vehicles usually enter.
     exit_relief: float = 2.5  # And where they usually leave.
-    enter_hidden: float = 14.5  # To start one that was there, unseen, when the recording began,
-    hidden_length: float = 300.0  # and a nat more for each such distance that it would have come since.
+    enter_hidden: float = 14.0  # To start one that was there, unseen, when the recording began,
+    hidden_length: float = 200.0  # and a nat more for each such distance that it would have come since.
     edge_fade: float = 200.0  # The distance over which the relief at the road's ends fades.
     lone_stub: float = 21.0  # The least that a stub pays to do both.
-    include: float = 19.0  # The reward for holding a fragment that is as short as a ghost.
+    include: float = 18.0  # The reward for holding a fragment that is as short as a ghost.
     ghost_duration: float = 1.3  # How short that is.
+    clutter_duration: float = 1.2  # How much longer a standing one lasts.
     include_growth: float = 5.0  # Added for each further second.
     plausibility: float = 2.0  # Weight of a stub's likeness, in lane and speed, to the traffic.
     chance_likeness: float = 0.05  # How like one passing vehicle a ghost is.
-    lane_spread: float = 2.5  # Of y among the vehicles of a lane.
+    lane_spread: float = 1.8  # Of y among the vehicles of a lane.
     implausible: float = 2.0  # The most that unlikeness counts for.
-    journey: float = 12.0  # A stub that keeps with the traffic earns a nat for each such distance.
-    truck_include: float = 3.0  # Added for a truck, which is often seen only in stubs.
+    journey: float = 9.0  # A stub that keeps with the traffic earns a nat for each such distance.
+    journey_trust: float = 0.4  # The share of that which it earns where no traffic is known.
+    truck_include: float = 5.0  # Added for a truck, which is often seen only in stubs.
     swerving: float = 1.6  # Weight of a stub's sideways speed as a sign of a ghost.
     # A vehicle's own motion.
     agility: float = 12.0  # The variance that speed gains in a second.
@@ -44,8 +46,9 @@ class Model(NamedTuple):
     rough_blur: float = 1.5  # Feet for each foot of its samples' scatter above the usual.
     truck_blur: float = 3.5  # For a truck.
     stub_blur: float = 2.5  # For a track that lasts no time.
-    side_blur: float = 2.0  # Across the road, for a truck's.
+    side_blur: float = 3.0  # Across the road, for a truck's.
     width_blur: float = 0.4  # The share of two widths' difference that moves the centre.
+    misfit_blur: float = 2.0  # For each foot by which a box is too wide.
     stub_size: float = 2.0  # What a stub adds to the variance of a size, as a share of it,
     truck_size: float = 1.0  # and what a truck adds.
     blur_speed: float = 1.0  # The error in a second's speed for each foot of those.
@@ -70,6 +73,7 @@ class Model(NamedTuple):
     lane_change_cap: float = 0.156  # The most that their chance can be.
     lane_change_width: float = 5.25  # The spread of a change.
     drift_weight: float = 2.5  # How much sideways speed raises the chance.
+    sidestep: float = 4.0  # For moving across the road further than its progress allows.
     swerve_speed: float = 3.5  # The fastest that a vehicle with no drift is taken to have crossed the road.
     # Size and class.
     size_weight: float = 0.8  # Below 1, as length and width err together.
@@ -97,6 +101,7 @@ class Model(NamedTuple):
     rival: float = 6.0  # The cheapest link that the next segment is likely to hold, at the edge;
     rival_distance: float = 50.0  # a nat more for each such distance inside,
     far_rival: float = 16.0  # up to this.
+    distrust: float = 11.0  # A link this much dearer than a certain one has half its margin.
     temperature: float = 1.0  # Divides a link's margin, for its confidence.
 
     def as_records(self) -> Records:

@@ -55,9 +55,10 @@ def _is_swap(t: Floats, x: Floats, y: Floats, side: Integers, other: Integers) -
     """Whether a track comes out of a hole in another lane, or well behind where it went in."""
     if min(len(side), len(other)) < _LEAST_SAMPLES:
         return False
-    time, place, _, noise = _line(t, x, side)
-    other_time, other_place, _, other_noise = _line(t, x, other)
-    if (other_place - place) * math.copysign(1, other_time - time) < -_JUMP - 1.5 * (noise + other_noise):
+    time, place, speed, noise = _line(t, x, side)
+    other_time, other_place, other_speed, other_noise = _line(t, x, other)
+    ahead = other_place - place - (other_time - time) * min(max(speed, other_speed), 0.0)
+    if ahead * math.copysign(1, other_time - time) < -_JUMP - 1.5 * (noise + other_noise):
         return True
     _, across, drift, noise = _line(t, y, side)
     _, other_across, other_drift, other_noise = _line(t, y, other)

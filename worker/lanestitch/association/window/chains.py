@@ -6,7 +6,7 @@ from lanestitch.association.costs.model import NAT
 from lanestitch.association.costs.site import ENTRY, EXIT, learn_place
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import ENTER, NOBODY, Integers, Record, Records, at, is_live_tail
-from lanestitch.association.window.cleaning import clean_graph
+from lanestitch.association.window.cleaning import MAX_MARGIN, clean_graph
 from lanestitch.association.window.reopening import reopen
 
 
@@ -40,7 +40,7 @@ def release(
     filled = 0
     for start in range(oldest, ripe):
         if _is_final(nodes, tracks, start) and _starts_run(nodes, tracks, oldest, start):
-            filled += _read_run(nodes, tracks, start, run_span, held, sites[0], rows[filled:])
+            filled += _read_run(nodes, tracks, start, run_span, held, sites[0], models[0], rows[filled:])
     return rows[:filled]
 
 
@@ -95,7 +95,14 @@ def outermost_host(tracks: Records, number: int) -> int:
 
 @inner
 def _read_run(
-    nodes: Records, tracks: Records, start: int, run_span: float, held: Records, site: Record, rows: Integers
+    nodes: Records,
+    tracks: Records,
+    start: int,
+    run_span: float,
+    held: Records,
+    site: Record,
+    model: Record,
+    rows: Integers,
 ) -> int:
     """Release the run that begins at `start`, if all of it is final. Returns how many rows it fills."""
     number, filled = start, 0
@@ -105,7 +112,7 @@ def _read_run(
         long = track["tail"]["t"] - at(tracks, start)["head"]["t"] >= run_span
         last = whole or long or at(tracks, node["taker"])["reopened"]
         rows[filled, 0], rows[filled, 1], rows[filled, 2] = number, node["choice"], node["taker"]
-        rows[filled, 3], rows[filled, 4] = node["margin"], last
+        rows[filled, 3], rows[filled, 4] = _tempered_margin(node, model), last
         filled += 1
         if last:
             for row in range(filled):
@@ -117,6 +124,15 @@ def _read_run(
             return filled
         number = node["taker"]
     return 0
+
+
+@inner
+def _tempered_margin(node: Record, model: Record) -> int:
+    """The dearer a link, the less the costs can be trusted to have weighed its rivals well."""
+    if node["margin"] >= MAX_MARGIN or node["paid"] == node["enter"]:
+        return node["margin"]  # type: ignore[no-any-return]
+    excess = max(0.0, node["paid"] / NAT + model["exit"] - model["certain"])
+    return round(node["margin"] / (1 + excess / model["distrust"]))  # type: ignore[no-any-return]
 
 
 @inner

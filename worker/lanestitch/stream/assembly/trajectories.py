@@ -76,8 +76,12 @@ def build_trajectory(
 
 
 def _links(legs: list[Leg], previous: tuple[str, float] | None) -> Iterable[Link]:
+    segment = None
     for piece, into, _ in legs:
-        confidences = [piece.confidences[0] if into is None else into, *piece.confidences[1:]]
+        # A link within a segment that was left open has had rivals in both stages.
+        home = piece.confidences[0] if into is None or piece.segment == segment else None
+        confidences = [min((one for one in (home, into) if one is not None), default=None), *piece.confidences[1:]]
+        segment = piece.segment
         for fragment, confidence in zip(piece.chain, confidences, strict=True):
             if previous is not None and confidence is not None:
                 yield Link(previous[0], fragment.id, round(fragment.start - previous[1], 6), confidence)

@@ -72,9 +72,9 @@ def correct(samples: Floats, sizes: Integers, offsets: Records) -> None:
 
 
 @kernel
-def last_sighting(packed: bytes, feet: float) -> float:
+def last_sighting(packed: bytes, x_scale: float, y_scale: float) -> float:
     """When a fragment's vehicle was last seen: before its last timestamp, if the tracker coasted."""
-    samples, sizes = unpack(packed, feet, feet)
+    samples, sizes = unpack(packed, x_scale, y_scale)
     return sightings(samples, sizes)[0][0, -1]  # type: ignore[no-any-return]
 
 

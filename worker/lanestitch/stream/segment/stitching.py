@@ -24,9 +24,7 @@ _SEVERAL, _INSTANT, _SILENCE = 4, 0.3, 5.0
 
 
 class Segment:
-    def __init__(
-        self, context: Context, status: Status, partition: int, has_neighbours: Callable[[], bool] = bool
-    ) -> None:
+    def __init__(self, context: Context, status: Status, partition: int, has_neighbours: Callable[[], bool]) -> None:
         self.stage: Stage[PackedFragment] = Stage(context, status)
         self.identities = Identities()
         self.watermark = -math.inf
@@ -56,8 +54,9 @@ class Segment:
             self.stage.status.late += 1
         self.stage.status.fragments += 1
         self.identities.add(identity, fragment.end)
+        feet = FEET_PER_UNIT[settings.units]
         # Its successor may have come and gone while it coasted, and must find it in the graph.
-        if (seen := last_sighting(fragment.samples, FEET_PER_UNIT[settings.units])) < fragment.end:
+        if (seen := last_sighting(fragment.samples, feet * self.stage.status.direction, feet)) < fragment.end:
             fragment = fragment._replace(end=seen)
         self.stage.queue(self.stage.store(fragment))
 
