@@ -8,9 +8,9 @@ import tracemalloc
 
 import pytest
 
+from lanestitch.edges import sorting
 from lanestitch.edges.files import open_recording
-from lanestitch.edges.files.io import sorting
-from lanestitch.edges.files.io.sorting import Sorter
+from lanestitch.edges.sorting import Sorter
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import Finish, Fragment, ProgressMark, Roster
 from tests.edges.files.support import START, arrivals, document, fragments, lines, save, traffic

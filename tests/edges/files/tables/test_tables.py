@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
 
-from lanestitch.edges.files.io import sorting
+from lanestitch.edges import sorting
 from lanestitch.edges.files.tables import grouping
 from lanestitch.errors import LanestitchError, SettingsError
 from tests.edges.files.support import HEADER, START, document, faults, fragments, read, rows, save, table, traffic

@@ -1,4 +1,4 @@
-"""Fragments, trajectories and rejects in files: JSON Lines, JSON arrays, Avro containers and CSV."""
+"""Fragments, trajectories and rejects in files: JSON Lines, JSON arrays, Avro containers, CSV and Parquet."""
 
 from lanestitch.edges.files.documents.options import InputOptions
 from lanestitch.edges.files.reading.recording import Recording, open_recording

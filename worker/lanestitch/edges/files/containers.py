@@ -4,37 +4,45 @@ import bz2
 import contextlib
 import hashlib
 import io
+import json
 import lzma
 import zlib
 from collections.abc import Callable, Generator, Iterator
 from typing import Any, BinaryIO
 
 from lanestitch.edges.files.documents.conversion import check_version
-from lanestitch.edges.files.documents.layouts import Record, lossless_json
+from lanestitch.edges.files.documents.layouts import Beside, Record, Write, lossless_json
+from lanestitch.edges.files.io.extras import arrow
 from lanestitch.edges.files.io.formats import Kind
 from lanestitch.edges.files.io.json_text import Found
 from lanestitch.edges.files.io.source import AVRO_MAGIC, CHUNK, LONGEST_RECORD
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import BadRecord, Reason
 from lanestitch.stream.wire import encoding
-from lanestitch.stream.wire.avro import HEADER_BYTES, header_of, schema, write_long
+from lanestitch.stream.wire.avro import HEADER_BYTES, Schema, header_of, schema, write_long
 from lanestitch.stream.wire.avro_reader import Read, bounded_reader, read_long
 from lanestitch.stream.wire.canonical import canonical
 
 _SCHEMAS: dict[Kind, str] = {"fragments": "fragment", "trajectories": "trajectory", "rejects": "reject"}
 _SYNC_BYTES = 16
-_UNPACKERS: dict[str, Callable[[], Any]] = {
-    "deflate": lambda: zlib.decompressobj(-zlib.MAX_WBITS),
-    "bzip2": bz2.BZ2Decompressor,
-    "xz": lambda: lzma.LZMADecompressor(memlimit=2 * LONGEST_RECORD),
+_UNPACKERS: dict[str, Callable[[bytes, int], bytes]] = {
+    "null": lambda packed, most: packed,
+    "deflate": lambda packed, most: zlib.decompressobj(-zlib.MAX_WBITS).decompress(packed, most),
+    "bzip2": lambda packed, most: bz2.BZ2Decompressor().decompress(packed, most),
+    "xz": lambda packed, most: lzma.LZMADecompressor(memlimit=2 * most).decompress(packed, most),
+    "snappy": lambda packed, most: _unsnapped(packed, most),
+    "zstandard": lambda packed, most: arrow("zstandard").input_stream(memoryview(packed), "zstd").read(most),
 }
 _LONGEST_LONG = 10
 
 
 @contextlib.contextmanager
-def container_writer(file: BinaryIO, kind: Kind, flush: bool) -> Iterator[Callable[[Record], object]]:
+def container_writer(file: BinaryIO, kind: Kind, flush: bool, more: Beside) -> Iterator[Write]:
     """Blocks are not compressed, and the sync marker is no random one: the same results are the same bytes."""
     layout, block = schema(_SCHEMAS[kind]), list[bytes]()
+    if more:
+        added = [{"name": name, "type": {"type": "array", "items": "double"}} for name in more]
+        layout = Schema(json.dumps(layout.definition | {"fields": layout.definition["fields"] + added}))
     sync, held = hashlib.blake2b(layout.header, digest_size=_SYNC_BYTES).digest(), 0
 
     def write_block() -> None:
@@ -44,9 +52,9 @@ def container_writer(file: BinaryIO, kind: Kind, flush: bool) -> Iterator[Callab
         block.clear()
         held = 0
 
-    def write(record: Record) -> None:
+    def write(record: Record, beside: Beside) -> None:
         nonlocal held
-        payload = encoding.encode(record)
+        payload = layout.encode(encoding.to_datum(record) | beside) if more else encoding.encode(record)
         if not payload.startswith(layout.header):
             raise TypeError(f"an Avro file of {kind} cannot hold a {type(record).__name__}")
         block.append(payload[HEADER_BYTES:])
@@ -70,9 +78,9 @@ def read_container(stream: io.BufferedReader, name: str) -> Generator[Found, Non
     try:
         metadata = _metadata(stream)
         codec = metadata.get("avro.codec", b"null").decode()
-        if codec != "null" and codec not in _UNPACKERS:
+        if codec not in _UNPACKERS:
             known = ", ".join(_UNPACKERS)
-            raise LanestitchError(f"{name} is compressed with {codec!r:.40}: write it with no codec, or with {known}")
+            raise LanestitchError(f"{name} is compressed with {codec!r:.40}: write it with one of {known}")
         try:
             layout = canonical(metadata.get("avro.schema", b""))
             read, header = bounded_reader(layout), header_of(layout)
@@ -114,14 +122,23 @@ def _data(block: bytes, count: int, read: Read) -> Iterator[tuple[Any, bytes]]:
 
 
 def _unpacked(packed: bytes, codec: str) -> bytes:
-    if codec == "null":
-        return packed
     try:
-        block: bytes = _UNPACKERS[codec]().decompress(packed, LONGEST_RECORD + 1)
+        block = _UNPACKERS[codec](packed, LONGEST_RECORD + 1)
     except OSError as fault:
         raise ValueError(fault) from None
     if len(block) > LONGEST_RECORD:
         raise ValueError(f"a block unpacks to more than the limit of {LONGEST_RECORD >> 20} MB")
+    return block
+
+
+def _unsnapped(packed: bytes, most: int) -> bytes:
+    """It starts with its size, which unlike a long has no sign, and ends in a checksum."""
+    signed = read_long(packed + bytes(1), 0)[0]
+    if (size := (signed << 1) ^ (signed >> 63)) >= most:
+        return bytes(most)
+    block: bytes = arrow("snappy").decompress(packed[:-4], size, "snappy", asbytes=True)
+    if zlib.crc32(block) != int.from_bytes(packed[-4:]):
+        raise ValueError("a block fails its checksum")
     return block
 
 

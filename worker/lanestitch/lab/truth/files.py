@@ -11,7 +11,7 @@ from lanestitch.edges.files.documents.cells import Numbers, is_missing
 from lanestitch.edges.files.documents.options import NO_OPTIONS
 from lanestitch.edges.files.io.formats import StrPath, is_device, is_pipe, label
 from lanestitch.edges.files.tables.rows import read_rows
-from lanestitch.edges.files.writing.csv_rows import csv_line
+from lanestitch.edges.files.writing.tables import csv_line
 from lanestitch.errors import LanestitchError, SettingsError
 from lanestitch.lab.tidying import usable
 from lanestitch.lab.truth.known import KnownFault, Label, Motion, Truth

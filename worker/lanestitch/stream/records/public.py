@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from enum import StrEnum
-from typing import NamedTuple
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,8 +21,9 @@ class Fragment:
     """One camera's track of one vehicle. Positions and sizes are in the unit of `Settings.units`."""
 
     id: str
+    """A whole number is turned into text, here and in the other names."""
     timestamp: ArrayLike
-    """Unix seconds."""
+    """Unix seconds. Datetimes, in UTC unless they have a zone, and time spans are turned into them."""
     x_position: ArrayLike
     """The rear centre, along the road."""
     y_position: ArrayLike
@@ -36,6 +39,42 @@ class Fragment:
     vehicle_class: str | None = None
     detection_confidence: float | None = None
     """From 0 to 1."""
+
+    def __post_init__(self) -> None:
+        if not (type(self.id) is type(self.corridor) is type(self.segment) is str):
+            self.id, self.corridor, self.segment = map(_named, (self.id, self.corridor, self.segment))
+        if type(self.camera) is not str or type(self.vehicle_class) is not str:
+            self.camera, self.vehicle_class = _named(self.camera), _named(self.vehicle_class)
+        self.timestamp = seconds_of(self.timestamp)
+
+
+def _named(name: Any) -> Any:
+    if name is None or isinstance(name, str | bool) or not isinstance(name, Real):
+        return name
+    return str(int(name)) if name % 1 == 0 else name  # type: ignore[call-overload]
+
+
+def seconds_of(times: Any) -> Any:
+    """Datetimes and time spans as an array of seconds. All else is returned as it is."""
+    if type(times) is np.ndarray and times.dtype.kind == "f":
+        return times
+    values = np.asarray(getattr(times, "values", times)) if hasattr(times, "__array__") else times
+    if isinstance(values, np.ndarray) and values.dtype.kind in "Mm":
+        counts = values.astype(f"{values.dtype.kind}8[us]")
+        return np.where(np.isnat(counts), np.nan, counts.view(np.int64) / 1e6)
+    if isinstance(values, list | tuple) or (isinstance(values, np.ndarray) and values.ndim == 1):
+        first = next((each for each in values if each is not None), None)
+        if isinstance(first, datetime | timedelta | np.datetime64 | np.timedelta64):
+            return np.array([_second(each) for each in values])
+    return times
+
+
+def _second(time: Any) -> Any:
+    if time is None or time != time:
+        return np.nan
+    if isinstance(time, datetime):
+        return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
+    return time.total_seconds() if isinstance(time, timedelta) else seconds_of(np.array([time]))[0]
 
 
 @dataclass(frozen=True, slots=True)

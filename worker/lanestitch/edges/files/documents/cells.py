@@ -4,10 +4,12 @@ import math
 import re
 from collections.abc import Iterable
 from datetime import UTC, datetime
+from typing import Any
 
-PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "hhmmss": 1.0, "hhmmssfff": 1e3}
 
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "-", "--", "?", "\N{EM DASH}", "\\n"})
+_MISSING |= {"nat", "<na>"}
 _SPACE = "[ '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}]"
 _SPELLINGS = {
     mark: re.compile(
@@ -17,7 +19,10 @@ _SPELLINGS = {
     for mark, other in (".,", ",.")
 }
 _CLOCK = r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)"
-_TIME_OF_DAY = re.compile(_CLOCK)
+_NUMBER = r"(\d+(?:[.,]\d+)?)"
+_SPAN = re.compile(r"(?:(-?\d+) days?,? \+?)?(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
+"""A time of day, or a span as pandas and Python write one."""
+_ISO_SPAN = re.compile(rf"P(?:(-?\d+)D)?T(?:(\d+)H)?(?:(\d+)M)?(?:{_NUMBER}S)?")
 _DATE = re.compile(rf"(\d{{1,4}})([-/.])(\d{{1,2}})\2(\d{{1,4}}),?[ T]+{_CLOCK} ?([AP]M)? ?(Z|[-+][\d:]+)?")
 _EPOCH, _NAIVE_EPOCH = datetime(1970, 1, 1, tzinfo=UTC), datetime(1970, 1, 1)
 _FORMULA = re.compile(r"'*(?:\s*[-=+@]|[\t\r])")
@@ -35,7 +40,10 @@ class Numbers:
 
     def number(self, cell: str) -> float:
         """NaN for a missing value. Raises ValueError for what is no number."""
-        cell = cell.strip().removeprefix("'").replace("\N{MINUS SIGN}", "-")
+        try:
+            return float(cell if self.decimal == "." else cell.replace(".", "?").replace(self.decimal or ".", "."))
+        except ValueError:
+            cell = cell.strip().removeprefix("'").replace("\N{MINUS SIGN}", "-")
         if is_missing(cell):
             return math.nan
         readings = _readings(cell)
@@ -47,12 +55,21 @@ class Numbers:
             raise Ambiguous(f"{cell!r} may be {values[0]:g} or {values[1]:g}: say which with --decimal point or comma")
         return values[0]
 
-    def time(self, cell: str, per_second: float | None) -> float:
-        """Seconds, from a date and time or from a count. With no unit given, the size of a Unix time tells it."""
-        if ":" in cell:
+    def time(self, cell: str) -> float:
+        """Seconds, from a date and time, a span or a count. The size of a Unix time tells its unit."""
+        if is_dated(cell):
             return _date_and_time(cell.strip())
         count = self.number(cell)
-        return count / (per_second or ticks_a_second(count))
+        return count / ticks_a_second(count)
+
+
+def is_dated(cell: str) -> bool:
+    return ":" in cell or bool(_ISO_SPAN.fullmatch(cell))
+
+
+def in_seconds(counts: Any, unit: str) -> Any:
+    seconds = counts / PER_SECOND[unit]
+    return seconds - 40 * (seconds // 100) - 2400 * (seconds // 10_000) if unit.startswith("hh") else seconds
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -90,8 +107,11 @@ def _readings(cell: str) -> dict[str, float]:
 
 
 def _date_and_time(cell: str) -> float:
-    if clock := _TIME_OF_DAY.fullmatch(cell):
-        return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+    if span := _SPAN.fullmatch(cell) or _ISO_SPAN.fullmatch(cell):
+        if span.re is _SPAN and span[2] is None and not re.search("[.,]", span[4]):
+            raise ValueError(cell)  # Hours and minutes, or minutes and seconds.
+        days, hours, minutes, seconds = (float((part or "0").replace(",", ".")) for part in span.groups())
+        return (days * 24 + hours) * 3600 + minutes * 60 + seconds
     try:
         moment = datetime.fromisoformat(cell)
     except ValueError:

@@ -3,14 +3,12 @@
 import functools
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import orjson
 
-from lanestitch.edges.files.documents.cells import PER_SECOND
-from lanestitch.edges.files.documents.names import ALONG, along_field, candidates, unit_fault
+from lanestitch.edges.files.documents.names import ACROSS, ALONG, SIZES, candidates, position_fields, scale_of
 from lanestitch.edges.files.documents.options import InputOptions
 from lanestitch.edges.files.documents.values import (
     flag_of,
@@ -20,8 +18,11 @@ from lanestitch.edges.files.documents.values import (
     text_of,
     time_of,
     times_of,
+    unwrapped,
 )
 from lanestitch.edges.files.io.json_text import Document
+from lanestitch.edges.roads.given import PLAIN, UNKNOWN_DIRECTION, Given, Raw, given_of, oriented, values_of
+from lanestitch.edges.roads.placeholders import NO_ID, NO_ID_DETAIL, without_placeholders
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import (
     DEFAULT_NAME,
@@ -41,7 +42,8 @@ _log = logging.getLogger(__name__)
 FORMAT_VERSION = 1
 """Of all that we write. Another program's file has none."""
 
-UNKNOWN_DIRECTION = 0
+GIVEN = "\0given"
+"""Under this key a table says what its positions mean. It has dealt with units and placeholders itself."""
 
 _REQUIRED = ("id", "timestamp", "x_position", "y_position")
 _FRAGMENT = (
@@ -52,26 +54,11 @@ _FRAGMENT = (
 _UNKNOWN_CLASS = "-1"
 
 
-@dataclass(slots=True, eq=False)
-class _Ahead(Fragment):
-    """Its x lies `offset` ahead of the rear, and which way that is depends on its direction."""
-
-    offset: float = 0.0
-
-
-def orient(fragment: Fragment, direction: int) -> None:
-    """Set a direction that was unknown, and all that waited for it."""
-    fragment.direction = direction
-    if isinstance(fragment, _Ahead):
-        fragment.x_position = np.asarray(fragment.x_position) - direction * fragment.offset
-
-
 class Interpreter:
     """Its methods raise BadRecord. What only the stitcher can judge, such as a repeated id, is left to it."""
 
     def __init__(self, options: InputOptions) -> None:
-        self._columns, self._units = options.columns, options.units
-        self._per_second = PER_SECOND.get(options.time_unit or "")
+        self._options, self._unit = options, options.time_unit
         self._keys_for = functools.lru_cache(256)(self._find_keys)
 
     def input(self, document: Document) -> Input:
@@ -83,7 +70,21 @@ class Interpreter:
             missing = ", ".join(field for field, key in zip(_REQUIRED, keys, strict=False) if key is None)
             detail = f"it has no {missing} (see --columns); its fields are {', '.join(document):.200}"
             raise BadRecord(Reason.INVALID, detail, fragment.id or None)
+        if fragment.id in NO_ID:
+            raise BadRecord(Reason.INVALID, NO_ID_DETAIL, fragment.id)
         return fragment
+
+    def is_sample(self, document: Document) -> bool:
+        """Whether it is a row of a table, with one value in each field."""
+        keys = self._keys_for(tuple(document))
+        values = [unwrapped(document.get(key)) for key in keys[1:4]]
+        return None not in keys[2:4] and not any(isinstance(v, list | tuple) or getattr(v, "ndim", 0) for v in values)
+
+    def is_table(self, document: Document) -> bool:
+        """Whether it is a whole table, with a column in each field."""
+        names = unwrapped(document.get(self._keys_for(tuple(document))[0]))
+        columns = (type(each) is type(names) and len(each) == len(names) for each in document.values())
+        return type(names) in (list, dict) and all(columns)
 
     def trajectory(self, document: Document) -> Trajectory:
         """Another program's trajectory may lack much: even its samples, if it lists its fragments."""
@@ -91,9 +92,10 @@ class Interpreter:
         if None in keys[1 : len(_REQUIRED)] and "fragment_ids" not in document:
             raise BadRecord(Reason.INVALID, "it has neither samples nor fragment_ids")
         track = self._fragment(document, keys)
-        if track.direction == UNKNOWN_DIRECTION:
-            known = np.asarray(track.x_position)[~np.isnan(track.x_position)]
-            orient(track, -1 if len(known) and known[-1] < known[0] else 1)
+        if given_of(track).degrees:
+            raise BadRecord(Reason.INVALID, "it is in degrees, and needs `stitch` to bring it into road coordinates")
+        known = np.asarray(track.x_position)[~np.isnan(track.x_position)]
+        track = oriented(track, track.direction or (-1 if len(known) and known[-1] < known[0] else 1))
         t, x, y = map(np.asarray, (track.timestamp, track.x_position, track.y_position))
         speed, imputed = (_per_sample(document, field) for field in ("speed", "imputed"))
         if any(len(values) != len(t) for values in (x, y, speed, imputed) if values is not None):
@@ -121,34 +123,39 @@ class Interpreter:
         )
 
     def _find_keys(self, names: tuple[str, ...]) -> tuple[Any, ...]:
-        """The key of each field of a fragment, or None; and last, how far its x lies ahead of the rear.
+        """The key of each field of a fragment, or None; then the fields' scales, and what the positions mean.
 
         A file's documents have few sets of keys between them, so this is cached.
         """
-        fields = (*_FRAGMENT, *ALONG)
-        keys = {field: names[found[0]] for field in fields if (found := candidates(field, names, self._columns))}
+        fields, columns, units = (*_FRAGMENT, *ALONG, *ACROSS), self._options.columns, self._options.units
+        keys = {field: names[found[0]] for field in fields if (found := candidates(field, names, columns))}
         if "timestamp" in keys:
-            for field, name in self._columns.items():
+            for field, name in columns.items():
                 if name and field in fields and field not in keys:
                     _log.warning("--columns %s=%s: some records have no such field", field, name)
-        for field, key in keys.items():
-            if fault := unit_fault(field, key, self._units):
-                raise LanestitchError(f"field {fault}")
-        along = along_field(keys, self._columns) or "x_position"
-        return *(keys.get(along if field == "x_position" else field) for field in _FRAGMENT), ALONG[along]
+        along, across = position_fields(keys, columns)
+        try:
+            scales = [scale_of(field, keys.get(field, ""), units) for field in (along, across, *SIZES)]
+        except LanestitchError as fault:
+            raise LanestitchError(f"field {fault}") from None
+        used = (keys.get({"x_position": along, "y_position": across}.get(field, field)) for field in _FRAGMENT)
+        given = Given(ALONG[along], along == "longitude", scales[0], across == "lane")
+        return *used, scales if set(scales) != {1} else None, PLAIN if given == PLAIN else given
 
     def _fragment(self, document: Document, keys: tuple[Any, ...]) -> Fragment:
         name, t, x, y, direction, corridor, segment, camera, length, width, height, kind, confidence = map(
-            document.get, keys[:-1]
+            document.get, keys[:-2]
         )
         name = text_of(name, "id")
         try:
             kind = text_of(kind, "vehicle_class")
+            t = times_of([] if t is None else t, self._unit)
+            x, y = numbers_of([] if x is None else x, "x_position"), numbers_of([] if y is None else y, "y_position")
+            if not isinstance(given := document.get(GIVEN), Given):
+                given, (t, x, y) = keys[-1], without_placeholders(t, x, y)
             fragment = Fragment(
                 name or "",
-                times_of([] if t is None else t, self._per_second),
-                numbers_of([] if x is None else x, "x_position"),
-                numbers_of([] if y is None else y, "y_position"),
+                *(t, x, y),
                 direction if type(direction) is int and abs(direction) == 1 else _direction(direction),
                 text_of(corridor, "corridor") or DEFAULT_NAME,
                 text_of(segment, "segment") or DEFAULT_NAME,
@@ -162,11 +169,10 @@ class Interpreter:
         except BadRecord as fault:
             fault.fragment_id = name
             raise
-        if keys[-1] and fragment.length:
-            values = {field: getattr(fragment, field) for field in _FRAGMENT}
-            fragment = _Ahead(**values, offset=keys[-1] * fragment.length)
-            orient(fragment, fragment.direction)
-        return fragment
+        for field, scale in zip(("x_position", "y_position", *SIZES), keys[-2], strict=True) if keys[-2] else ():
+            if (value := getattr(fragment, field)) is not None:
+                setattr(fragment, field, value * scale)
+        return fragment if given is PLAIN else Raw(*values_of(fragment), given=given)  # type: ignore[misc]
 
     def _control(self, document: Document) -> ProgressMark | Roster | Finish | None:
         corridor = text_of(document.get("corridor"), "corridor") or DEFAULT_NAME
@@ -182,7 +188,7 @@ class Interpreter:
             corridors = tuple(_names(_listed(document, "corridors"), "corridor"))
             return Finish(text_of(document.get("id"), "id") or "", corridors)
         if "oldest_open" in document:
-            time, oldest = (time_of(document.get(key), self._per_second) for key in ("time", "oldest_open"))
+            time, oldest = (time_of(document.get(key), self._unit) for key in ("time", "oldest_open"))
             segment = text_of(document.get("segment"), "segment") or DEFAULT_NAME
             return ProgressMark(time, oldest, _direction(document.get("direction")), corridor, segment)
         return None

@@ -4,6 +4,7 @@ import base64
 import contextlib
 import json
 import re
+from collections.abc import Callable
 from dataclasses import asdict
 
 import numpy as np
@@ -11,10 +12,14 @@ import orjson
 
 from lanestitch.edges.files.documents.conversion import FORMAT_VERSION
 from lanestitch.edges.files.io.json_text import Document
+from lanestitch.edges.roads.given import Floats
 from lanestitch.stream.records.public import BadRecord, Fragment, Input, Reject, Roster, Trajectory
 from lanestitch.stream.wire.encoding import decode_input
 
 Record = Input | Trajectory | Reject
+Beside = dict[str, Floats]
+"""More columns for a track: its source's own coordinates."""
+Write = Callable[[Record, Beside], object]
 
 _I24_CLASSES = ("sedan", "midsize", "van", "pickup", "semi", "truck", "motorcycle")
 _I24_NUMBERS = {name: number for number, word in enumerate(_I24_CLASSES) for name in (word, str(number))}

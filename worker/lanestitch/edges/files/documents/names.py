@@ -1,7 +1,11 @@
 """The names that other people's files give to our fields."""
 
+import functools
 import re
 from collections.abc import Container, Mapping, Sequence
+
+from lanestitch.errors import LanestitchError
+from lanestitch.stream.records.settings import FEET_PER_UNIT
 
 ALIASES: Mapping[str, tuple[str, ...]] = {
     "id": (
@@ -14,6 +18,9 @@ ALIASES: Mapping[str, tuple[str, ...]] = {
     "x_front": ("front_x",),
     "x_centre": ("x_center", "center_x", "centre_x"),
     "y_position": ("y", "pos_y", "y_pos", "position_y", "veh_center_y", "y_center", "y_centre", "center_y", "centre_y"),
+    "longitude": ("lon", "lng", "long"),
+    "latitude": ("lat",),
+    "lane": ("lane_id", "lane_number", "lane_num", "lane_no", "lane_index", "traffic_lane"),
     "direction": ("dir",),
     "corridor": ("corridor_id",),
     "segment": ("compute_node_id", "segment_id"),
@@ -23,49 +30,69 @@ ALIASES: Mapping[str, tuple[str, ...]] = {
     "height": ("v_height", "vehicle_height", "veh_height"),
     "vehicle_class": ("coarse_vehicle_class", "object_class", "v_class", "class", "vehicle_type"),
     "detection_confidence": ("confidence", "conf"),
-    "speed": (),
-    "imputed": (),
-    "fragment_ids": (),
-    "links": (),
-    "late": (),
-    "continues": (),
-    "format_version": (),
+    **dict.fromkeys(("speed", "imputed", "fragment_ids", "links", "late", "continues", "format_version"), ()),
 }
 """For each field, its other names, best first."""
 
-ALONG = {"x_position": 0.0, "x_front": 1.0, "x_centre": 0.5}
+_LAST_RESORT = {"x_position": ("local_x",), "y_position": ("local_y",), "timestamp": ("elapsed", "seconds")}
+
+ALONG = {"x_position": 0.0, "x_front": 1.0, "x_centre": 0.5, "longitude": 0.0}
 """The fields that give x, and the share of the vehicle's length by which each lies ahead of its rear."""
+ACROSS = ("y_position", "lane", "latitude")
+SIZES = ("length", "width", "height")
 
-LENGTHS = (*ALONG, "y_position", "length", "width", "height")
-
-_UNITS = {
-    **dict.fromkeys(("ft", "feet", "foot"), "feet"),
-    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), "metres"),
-    **dict.fromkeys(("s", "sec", "secs", "seconds"), "s"),
-    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), "ms"),
-    **dict.fromkeys(("us", "\N{GREEK SMALL LETTER MU}s", "microseconds"), "us"),
-    **dict.fromkeys(("ns", "nanoseconds"), "ns"),
+_LANE_WIDTH = 12.0
+_METRE = FEET_PER_UNIT["metres"]
+_FEET = {**FEET_PER_UNIT, "cm": _METRE / 100, "mm": _METRE / 1000, "km": 1000 * _METRE, "miles": 5280.0, "yards": 3.0}
+_SPELLINGS = {
+    "feet": "ft foot",
+    "metres": "m metre meter meters",
+    "cm": "centimetres centimeters",
+    "mm": "millimetres millimeters",
+    "km": "kilometres kilometers",
+    "miles": "mi mile",
+    "yards": "yd",
+    "pixels": "px pix pixel",
+    "degrees": "deg",
+    "s": "sec secs seconds",
+    "ms": "msec millis milliseconds",
+    "us": "\N{GREEK SMALL LETTER MU}s microseconds",
+    "ns": "nanoseconds",
 }
+_UNITS = {word: unit for unit, others in _SPELLINGS.items() for word in (unit, *others.split())}
 
 
 def plain(name: str) -> str:
     """A name without its letter case, spaces and punctuation."""
-    return "".join(_words(name))
+    return _parts(name)[0]
+
+
+def stem(name: str) -> str:
+    """The same, without its unit."""
+    return _parts(name)[1]
 
 
 def unit_of(name: str) -> str | None:
     """The unit in a name such as `x (m)` or `time_ms`."""
-    words = _words(name)
-    return _UNITS.get(words[-1]) if len(words) > 1 else None
+    return _parts(name)[2]
 
 
-def unit_fault(field: str, name: str, units: str | None) -> str | None:
-    """What is wrong if the name of a length declares another unit than the run's."""
-    if field not in LENGTHS or units is None or (unit := unit_of(name)) not in {"feet", "metres"} - {units}:
-        return None
-    return (
-        f"{name!r} is in {unit}, and the run is in {units}: use --units {unit}, with every position and size in {unit}"
-    )
+def scale_of(field: str, name: str, units: str | None, assumed: str | None = None) -> float:
+    """What turns a field into the run's `units`. Feet and metres are not mixed: columns with no unit would be too."""
+    run, unit = units or "feet", unit_of(name)
+    if field == "lane":
+        return _LANE_WIDTH / _FEET[run]
+    if field not in (*ALONG, *ACROSS, *SIZES) or field in ("longitude", "latitude"):
+        return 1.0
+    if unit in ("pixels", "degrees"):
+        remedy = "use --columns longitude=NAME,latitude=NAME" if unit == "degrees" else "project them onto the ground"
+        raise LanestitchError(f"{name!r} is in {unit}, and positions must be in {run}: {remedy}")
+    if unit in FEET_PER_UNIT and unit != run and not assumed:
+        if units is None:
+            return 1.0
+        remedy = f"use --units {unit}, with every position and size in {unit}"
+        raise LanestitchError(f"{name!r} is in {unit}, and the run is in {run}: {remedy}")
+    return _FEET.get(unit or assumed or run, _FEET[run]) / _FEET[run]
 
 
 def candidates(field: str, names: Sequence[str], chosen: Mapping[str, str]) -> list[int]:
@@ -73,21 +100,29 @@ def candidates(field: str, names: Sequence[str], chosen: Mapping[str, str]) -> l
     if field in chosen:
         wanted = chosen[field]
         exact = [place for place, name in enumerate(names) if wanted and name == wanted]
-        return exact or [place for place, name in enumerate(names) if plain(wanted) and plain(name) == plain(wanted)]
-    ours, taken = (field, *ALIASES[field]), {plain(name) for name in chosen.values()}
-    ranks = {plain(name): rank for rank, name in reversed(list(enumerate(ours)))}
-    found = []
-    for place, name in enumerate(names):
-        stem = "".join(_words(name)[:-1]) if unit_of(name) else plain(name)
-        if stem in ranks and plain(name) not in taken:
-            found.append((ranks[stem], ours.index(name) if name in ours else len(ours), place))
+        alike = [place for place, name in enumerate(names) if plain(wanted) and plain(name) == plain(wanted)]
+        return exact or alike or [place for place in range(len(names)) if wanted == str(place + 1)]
+    taken = {plain(name) for name in chosen.values()}
+    for ours in (field, *ALIASES[field]), _LAST_RESORT.get(field, ()):
+        ranks = {plain(name): rank for rank, name in reversed(list(enumerate(ours)))}
+        found = [
+            (ranks[stem(name)], ours.index(name) if name in ours else len(ours), place)
+            for place, name in enumerate(names)
+            if stem(name) in ranks and plain(name) not in taken
+        ]
+        if found:
+            break
     return [place for *_, place in sorted(found)]
 
 
-def along_field(present: Container[str], chosen: Mapping[str, str]) -> str | None:
-    """Which of the fields that give x to use: the one that the user chose, or else the first."""
-    return next((field for field in sorted(ALONG, key=lambda field: field not in chosen) if field in present), None)
+def position_fields(present: Container[str], chosen: Mapping[str, str]) -> tuple[str, str]:
+    """Which two fields to use: those that the user chose, or else the first pair that is there."""
+    pairs = [(x, y) for y in ACROSS for x in ALONG if (x == "longitude") == (y == "latitude")]
+    return max(pairs, key=lambda pair: sum(3 * (field in present) + bool(chosen.get(field)) for field in pair))
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", name.casefold())
+@functools.lru_cache(1 << 15)
+def _parts(name: str) -> tuple[str, str, str | None]:
+    words = re.findall(r"[^\W_]+", name[:1000].casefold())
+    unit = _UNITS.get(words[-1]) if len(words) > 1 else None
+    return "".join(words), "".join(words[:-1] if unit else words), unit

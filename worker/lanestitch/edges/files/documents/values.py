@@ -9,27 +9,20 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lanestitch.edges.files.documents.cells import Ambiguous, Numbers, ticks_a_second
-from lanestitch.stream.records.public import BadRecord, Fragment, Reason
-
-Floats = NDArray[np.float64]
+from lanestitch.edges.files.documents.cells import Ambiguous, Numbers, in_seconds, is_dated, ticks_a_second
+from lanestitch.edges.roads.given import Floats
+from lanestitch.stream.records.public import BadRecord, Reason, seconds_of
 
 _WRAPPERS = frozenset({"$oid", "$numberDouble", "$numberInt", "$numberLong", "$numberDecimal"})
 _NUMBERS = Numbers(".")
-
-
-def samples_of(fragment: Fragment) -> tuple[Floats, Floats, Floats]:
-    """Of a fragment from a reader, which always gives arrays."""
-    return fragment.timestamp, fragment.x_position, fragment.y_position  # type: ignore[return-value]
 
 
 def text_of(value: Any, field: str) -> str | None:
     """A name or an id. Of one given for each sample, the commonest."""
     if type(value) is str or value is None:
         return value
-    value = _unwrapped(value)
+    value = unwrapped(value)
     if isinstance(value, list) and field != "id":
         names = Counter(text_of(each, field) for each in value if each is not None and not isinstance(each, list))
         return names.most_common(1)[0][0] if names else None
@@ -44,7 +37,7 @@ def text_of(value: Any, field: str) -> str | None:
 
 def number_of(value: Any, field: str) -> float:
     """NaN for a missing value."""
-    value = _unwrapped(value)
+    value = unwrapped(value)
     try:
         if isinstance(value, str) and "," not in value:  # A comma may be either kind of mark.
             return _NUMBERS.number(value)
@@ -68,37 +61,41 @@ def flag_of(value: Any) -> bool:
 
 def numbers_of(values: Any, field: str) -> Floats:
     if type(values) is not list:
-        if isinstance(values, np.ndarray):
-            return values.astype(np.float64, copy=False)
-        raise BadRecord(Reason.INVALID, f"{field} must be an array of numbers, not {values!r:.40}")
+        if (array := np.asarray(values)).ndim != 1:
+            raise BadRecord(Reason.INVALID, f"{field} must be an array of numbers, not {values!r:.40}")
+        if array.dtype.kind in "biuf":
+            return array.astype(np.float64, copy=False)
+        values = array.tolist()
     try:
         return np.frombuffer(_packer(len(values))(*values))  # Twice as quick as np.array.
     except (struct.error, OverflowError):
         return np.array([number_of(value, field) for value in values])
 
 
-def times_of(values: Any, per_second: float | None) -> Floats:
+def times_of(values: Any, unit: str | None) -> Floats:
     """Unix seconds, from counts in any unit or from dates."""
+    if (seconds := seconds_of(values)) is not values:
+        return np.asarray(seconds, float)
     if type(values) is list and values and type(values[0]) not in (float, int):
-        return np.array([time_of(value, per_second) for value in values])
+        return np.array([time_of(value, unit) for value in values])
     times = numbers_of(values, "timestamp")
-    if per_second is None and len(values) and not values[0] < 1e11:
-        per_second = ticks_a_second(np.fmax.reduce(times))
-    return times / per_second if per_second else times
+    if unit is None and len(times) and not times.item(0) < 1e11 > times.item(-1):
+        return times / ticks_a_second(np.fmax.reduce(times))
+    return times if unit in (None, "s") else in_seconds(times, unit or "s")
 
 
-def time_of(value: Any, per_second: float | None) -> float:
+def time_of(value: Any, unit: str | None) -> float:
     if isinstance(value, dict) and "$date" in value:
-        value, per_second = value["$date"], 1e3
-    if isinstance(value, str) and ":" in value:
+        value, unit = value["$date"], "ms"
+    if isinstance(value, str) and is_dated(value):
         try:
-            return _NUMBERS.time(value, per_second)
+            return _NUMBERS.time(value)
         except Ambiguous as doubt:
             raise BadRecord(Reason.INVALID, str(doubt)) from None
         except ValueError:
             raise BadRecord(Reason.INVALID, f"{value!r:.40} is not a time") from None
     count = number_of(value, "timestamp")
-    return count / (per_second or ticks_a_second(count))
+    return float(in_seconds(count, unit)) if unit else count / ticks_a_second(count)
 
 
 @functools.lru_cache(4096)
@@ -106,8 +103,10 @@ def _packer(count: int) -> Callable[..., bytes]:
     return struct.Struct(f"{count}d").pack
 
 
-def _unwrapped(value: Any) -> Any:
-    """MongoDB's exports wrap a value in an object that names its type."""
+def unwrapped(value: Any) -> Any:
+    """MongoDB's exports wrap a value in an object that names its type, and numpy has types of its own."""
+    if isinstance(value, np.generic):
+        return value.item()
     if isinstance(value, dict) and len(value) == 1 and (key := next(iter(value))) in _WRAPPERS:
         return value[key]
     return value

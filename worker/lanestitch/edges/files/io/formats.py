@@ -7,25 +7,31 @@ from typing import Literal
 from lanestitch.errors import SettingsError
 
 StrPath = str | os.PathLike[str]
-Format = Literal["jsonl", "json", "avro", "csv"]
+Format = Literal["jsonl", "json", "avro", "csv", "parquet"]
 Kind = Literal["fragments", "trajectories", "rejects"]
 
 _WRITTEN: dict[str, Format] = {".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "json", ".avro": "avro", ".csv": "csv"}
-_READ: dict[str, Format] = {**_WRITTEN, ".tsv": "csv", ".txt": "csv"}
+_WRITTEN |= {".parquet": "parquet", ".pq": "parquet"}
+READ: dict[str, Format] = {**_WRITTEN, ".tsv": "csv", ".txt": "csv", ".dat": "csv"}
+_PACKED = (".gz", ".zip", ".bz2", ".xz", ".zst")
+
+
+def suffix_of(path: StrPath, packed: tuple[str, ...] = _PACKED) -> str:
+    name = Path(Path(path).name.lower())
+    return (name.with_suffix("") if name.suffix in packed else name).suffix
 
 
 def format_of(path: StrPath, *, writing: bool = False) -> Format | None:
-    """None for a pipe or a device whose name does not tell."""
-    known = _WRITTEN if writing else _READ
-    suffix = Path(Path(path).name.lower().removesuffix(".gz")).suffix
+    """None for a pipe, a device or an archive whose name does not tell."""
+    known, suffix = (_WRITTEN, suffix_of(path, (".gz",))) if writing else (READ, suffix_of(path))
     if suffix in known:
         return known[suffix]
-    if is_pipe(path) or is_device(path):
+    if is_pipe(path) or is_device(path) or (not writing and Path(path).suffix.lower() == ".zip"):
         return None
     if Path(path).is_dir():
         raise SettingsError(f"{path} is a folder, and a file is needed")
     advice = "; save the sheet as CSV" if suffix in {".xls", ".xlsx", ".ods"} and not writing else ""
-    raise SettingsError(f"{path}: the name must end in .jsonl, .json, .avro or .csv, with or without .gz{advice}")
+    raise SettingsError(f"{path}: the name must end in .jsonl, .json, .avro, .csv or .parquet{advice}")
 
 
 def is_pipe(path: StrPath) -> bool:

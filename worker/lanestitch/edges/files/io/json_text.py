@@ -30,16 +30,28 @@ _BETWEEN = re.compile(rb"[\s,\x1a]*+")
 _STRAY = re.compile(rb'(?:[^"{,\[\]]++|\[[^{\[\]]*+\]|' + _STRING + rb")++(?=[{,\[\]])", re.DOTALL)
 _BLANK = b" \t\r\n\x1a"
 _SHOWN = 4096
+_MOST_VALUES = 2_000_000
+_FIELD = rb"\s*%b\s*:\s*" % _STRING
+_WRAPPER = re.compile(
+    rb"\s*\{(?:%b(?:%b|[-+.\w]+|\{[^{}]*\}|\[(?:[\s,]|%b)*+\])\s*,)*+%b(?=\[\s*\{)" % (_FIELD, *[_STRING] * 2, _FIELD)
+)
+"""An object up to its first array of objects, if only remarks come before that."""
+_TRACK = re.compile(rb'(?=.*"\w*(?:id|track|vehicle)"\s*:).*"(?:t|\w*(?:time|frame)[^"]*)"\s*:', re.I | re.S)
 
 
 def find_documents(stream: io.BufferedReader, name: str) -> Generator[Found, None, None]:
-    legacy = Legacy()
-    for line, text in _objects(stream, name) if _NOT_LINES.match(stream.peek()) else _lines(stream):
+    legacy, head, first = Legacy(), stream.peek(), 1
+    if wrapper := _WRAPPER.match(head):
+        inner = head[(start := head.index(b"{", wrapper.end())) : _end_of_item(head, start)]
+        if _TRACK.match(inner) and not re.match(rb'.*"_?id"\s*:', wrapper[0], re.S):
+            first += stream.read(wrapper.end()).count(b"\n")
+    wrapped = stream.peek() != head
+    for line, text in _objects(stream, name, first, wrapped) if _NOT_LINES.match(stream.peek()) else _lines(stream):
         source = f"{name}:{line}"
-        if len(text) < LONGEST_RECORD:
+        if len(text) < LONGEST_RECORD and (len(text) < _MOST_VALUES or text.count(b",") < _MOST_VALUES):
             yield parse(text, source, legacy), source, text
         else:
-            detail = f"the line is longer than {LONGEST_RECORD >> 20} MB; only its start is kept here"
+            detail = f"it has over {LONGEST_RECORD >> 20} MB or {_MOST_VALUES:,} values; only its start is kept here"
             yield BadRecord(Reason.OVER_LIMIT, detail), source, text[:_SHOWN]
 
 
@@ -72,13 +84,17 @@ def _lines(stream: io.BufferedReader) -> Iterator[tuple[int, bytes]]:
             yield number, line.rstrip(b"\r\n")
 
 
-def _objects(stream: io.BufferedReader, name: str) -> Iterator[tuple[int, bytes]]:
+def _objects(stream: io.BufferedReader, name: str, line: int, wrapped: bool) -> Iterator[tuple[int, bytes]]:
     """Each outermost object, and whatever else stands between two commas, with the line on which it starts."""
-    text, place, line, arrays = b"", 0, 1, 0
+    text, place, arrays = b"", 0, 0
     while True:
         start = _BETWEEN.match(text, place).end()  # type: ignore[union-attr]
         line += text.count(b"\n", place, start)
         first, place = text[start : start + 1], start
+        if first == b"]" and wrapped:
+            if re.search(rb"\[\s*\{", text[start:] + stream.read(CHUNK)):
+                raise LanestitchError(f"{name}:{line}: more than one array is wrapped in the object: give each a file")
+            return
         if first == b"]" or (first == b"[" and not arrays):
             arrays += 1 if first == b"[" else -1
             place += 1
@@ -87,7 +103,7 @@ def _objects(stream: io.BufferedReader, name: str) -> Iterator[tuple[int, bytes]
             line += text.count(b"\n", start, end)
             place = end
         elif len(text) - start >= LONGEST_RECORD:
-            advice = "is a quote or a brace missing, or is the array wrapped in an object?"
+            advice = "is a quote or a brace missing?"
             raise LanestitchError(f"{name}:{line}: a record does not end within {LONGEST_RECORD >> 20} MB: {advice}")
         # A long record is scanned afresh after each read, so the reads grow with it.
         elif more := stream.read1(CHUNK) if len(text) - start < CHUNK else stream.read(len(text) - start):

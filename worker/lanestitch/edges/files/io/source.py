@@ -1,18 +1,24 @@
 """Open an input, and undo its compression and its text encoding. No read waits for more than a pipe has."""
 
+import bz2
 import codecs
 import contextlib
 import gzip
 import io
 import logging
+import lzma
 import re
+import shutil
 import sys
+import tempfile
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import cast
+from typing import Any, BinaryIO, cast
 
-from lanestitch.edges.files.io.formats import StrPath, is_pipe, label
+from lanestitch.edges.files.io.extras import arrow
+from lanestitch.edges.files.io.formats import READ, Format, StrPath, format_of, is_pipe, label, suffix_of
 from lanestitch.edges.files.io.progress import progress_bar
 from lanestitch.errors import LanestitchError
 
@@ -30,17 +36,54 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook: unpack it, or save the sheet as CSV",
+    b"PK\x03\x04": "a zip archive: unpack it",
     b"\xd0\xcf\x11\xe0": "a workbook: save the sheet as CSV",
     b"PAR1": "a Parquet file: save it as CSV",
-    b"\xfd7zXZ": "compressed with xz: unpack it, or use gzip",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd: unpack it, or use gzip",
+    b"ARROW1": "an Arrow file: save it as Parquet",
+    b"\x89HDF": "an HDF5 file: save its table as Parquet",
+    b"<?xml": "XML: convert it to CSV, as SUMO's xml2csv.py does",
 }
+_PACKINGS: dict[bytes, tuple[str, Callable[[io.BufferedReader, str], Any]]] = {
+    b"\x1f\x8b": ("gzip", lambda stream, _: gzip.GzipFile(fileobj=stream)),
+    b"BZh": ("bzip2", lambda stream, _: bz2.BZ2File(stream)),
+    b"\xfd7zXZ": ("xz", lambda stream, _: lzma.LZMAFile(stream)),  # noqa: SIM115
+    b"\x28\xb5\x2f\xfd": ("zstd", lambda stream, name: arrow(name).CompressedInputStream(stream, "zstd")),
+}
+
+
+def open_members(path: StrPath) -> Iterator[tuple[str, Format | None, io.BufferedReader]]:
+    """A file's name, format and content; or those of each file of data in a zip archive."""
+    form = format_of(path)
+    with open_bytes(path) as stream:
+        if not stream.peek().startswith(b"PK\x03\x04"):
+            yield label(path), form, stream
+            return
+        try:
+            with seekable(stream) as file, zipfile.ZipFile(file) as archive:
+                names = sorted(
+                    name for name in archive.namelist() if not re.search(r"(?i)(^|/)([._]\W?_|\.|readme|licen)", name)
+                )
+                if "[Content_Types].xml" in names or not (names := [each for each in names if suffix_of(each) in READ]):
+                    raise LanestitchError(f"{label(path)} is a workbook, or has no file of data: save the sheet as CSV")
+                for member in names:
+                    name = f"{label(path)}/{label(member)}"
+                    content = _stream(_unpacked(archive.open(member), "zip", name))
+                    yield name, READ[suffix_of(member)], _unwrapped(content, name)
+        except (zipfile.BadZipFile, RuntimeError) as fault:  # The latter for a password, or an unknown compression.
+            raise LanestitchError(f"{label(path)} is a zip archive that cannot be read: {fault}") from None
+
+
+@contextlib.contextmanager
+def seekable(stream: io.BufferedReader) -> Iterator[BinaryIO]:
+    """For the formats that are read from their end."""
+    with tempfile.TemporaryFile(prefix="lanestitch-") as file:
+        shutil.copyfileobj(stream, file)
+        yield file
 
 
 @contextlib.contextmanager
 def open_bytes(path: StrPath) -> Iterator[io.BufferedReader]:
-    """The content of a file or of `-`, unpacked if it is gzipped, whatever its name."""
+    """The content of a file or of `-`, unpacked if it is compressed, whatever its name."""
     with contextlib.ExitStack() as stack:
         if is_pipe(path):
             stream = _stream(_chunks(cast(io.BufferedReader, sys.stdin.buffer), lambda _: None))
@@ -48,7 +91,7 @@ def open_bytes(path: StrPath) -> Iterator[io.BufferedReader]:
             file = stack.enter_context(Path(path).open("rb"))
             advance = stack.enter_context(progress_bar("reading", Path(path).stat().st_size or None, "B"))
             stream = _stream(_chunks(file, advance))
-        yield _stream(_unpacked(stream, label(path))) if stream.peek().startswith(b"\x1f\x8b") else stream
+        yield _unwrapped(stream, label(path))
 
 
 def as_text(stream: io.BufferedReader, name: str, encoding: str | None) -> io.BufferedReader:
@@ -105,14 +148,21 @@ def _chunks(file: io.BufferedReader, advance: Callable[[int], object]) -> Iterat
         chunk = file.read1(CHUNK)
 
 
-def _unpacked(stream: io.BufferedReader, name: str) -> Iterator[bytes]:
+def _unwrapped(stream: io.BufferedReader, name: str) -> io.BufferedReader:
+    for magic, (packing, opener) in _PACKINGS.items():
+        if stream.peek().startswith(magic):
+            return _stream(_unpacked(opener(stream, name), packing, name))
+    return stream
+
+
+def _unpacked(packed: Any, packing: str, name: str) -> Iterator[bytes]:
     try:
-        with gzip.GzipFile(fileobj=stream) as unpacked:
-            yield from iter(lambda: unpacked.read1(CHUNK), b"")
+        with packed:
+            yield from iter(lambda: packed.read1(CHUNK), b"")
     except EOFError:
-        raise LanestitchError(f"{name} is truncated: its gzip data stop before their end") from None
-    except (gzip.BadGzipFile, zlib.error) as error:
-        raise LanestitchError(f"{name} is damaged: its gzip data cannot be unpacked ({error})") from None
+        raise LanestitchError(f"{name} is truncated: its {packing} data stop before their end") from None
+    except (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise LanestitchError(f"{name} is damaged: its {packing} data cannot be unpacked ({error})") from None
 
 
 def _transcoded(stream: io.BufferedReader, encoding: str, name: str) -> Iterator[bytes]:

@@ -6,18 +6,19 @@ import math
 import time
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from lanestitch.edges.files.documents.options import NO_OPTIONS, InputOptions
-from lanestitch.edges.files.documents.values import Floats, samples_of
-from lanestitch.edges.files.io.formats import StrPath, is_pipe, label
-from lanestitch.edges.files.io.sorting import Sorter
+from lanestitch.edges.files.io.formats import is_pipe
+from lanestitch.edges.files.reading.contents import Source, paths_of
 from lanestitch.edges.files.reading.marks import Marker, Place
-from lanestitch.edges.files.reading.records import open_arrivals
+from lanestitch.edges.files.reading.records import Reading, open_arrivals
+from lanestitch.edges.roads.given import Floats, samples_of, values_of
+from lanestitch.edges.sorting import Sorter
 from lanestitch.errors import SettingsError
 from lanestitch.stream.records import checks
 from lanestitch.stream.records.public import (
@@ -49,8 +50,10 @@ _DAY = 86_400.0
 class Recording:
     """Send `rosters`, then iterate once. A pipe keeps its order, and has no rosters but those in it."""
 
-    def __init__(self, arrivals: Iterable[Arrival]) -> None:
-        self._arrivals = arrivals
+    def __init__(self, reading: Reading) -> None:
+        self._arrivals = reading.arrivals
+        self.beside = reading.placer.beside
+        """Gives a track in the source's own coordinates, if those were not the road's."""
         self.rosters: list[Roster] = []
         self.in_order = False
         """No record ends earlier than one before it."""
@@ -71,35 +74,25 @@ class Recording:
 
 
 @contextlib.contextmanager
-def open_recording(path: StrPath, options: InputOptions = NO_OPTIONS, *, marks: bool = False) -> Iterator[Recording]:
+def open_recording(source: Source, options: InputOptions = NO_OPTIONS, *, marks: bool = False) -> Iterator[Recording]:
     """A file is read to its end here, so that whatever is wrong with it is known before anything is stitched."""
-    if marks and is_pipe(path):
+    if marks and any(map(is_pipe, paths_of(source))):
         raise SettingsError("--marks needs a file: a pipe does not tell which tracks are still open")
-    with open_arrivals(path, options) as (arrivals, live):
-        if live:
-            yield Recording(arrivals)
-            return
-        with Sorter[_Entry]() as entries, Sorter[_Span]() as spans:
-            yield _Sorted(arrivals, label(path), entries, spans if marks else None)
+    with open_arrivals(source, options) as reading, Sorter[_Entry]() as entries, Sorter[_Span]() as spans:
+        yield Recording(reading) if reading.live else _Sorted(reading, entries, spans if marks else None)
 
 
 class _Sorted(Recording):
     """A finish ends a *part* of the file for its corridors. Each part is sorted alone, and has its own rosters."""
 
-    def __init__(
-        self,
-        arrivals: Iterable[Arrival],
-        name: str,
-        entries: Sorter[_Entry],
-        spans: Sorter[_Span] | None,
-    ) -> None:
-        super().__init__(arrivals)
-        self._name, self._entries, self._spans, self._now = name, entries, spans, time.time()
+    def __init__(self, reading: Reading, entries: Sorter[_Entry], spans: Sorter[_Span] | None) -> None:
+        super().__init__(reading)
+        self._name, self._entries, self._spans, self._now = reading.name, entries, spans, time.time()
         self._parts: dict[str, int] = defaultdict(int)
         self._places: dict[int, dict[Place, bool]] = defaultdict(dict)
         """For each part, the places named in it, and whether a roster can hold them."""
         self.fragments = 0
-        for number, (record, source, payload) in enumerate(arrivals):
+        for number, (record, source, payload) in enumerate(reading.arrivals):
             if isinstance(record, Fragment):
                 self._add_fragment(record, number, source, payload)
                 self.fragments += 1
@@ -136,24 +129,13 @@ class _Sorted(Recording):
 
     def _add_fragment(self, fragment: Fragment, number: int, source: str, payload: bytes | None) -> None:
         t, x, y = samples_of(fragment)
-        corridor, direction, segment = place = fragment.corridor, fragment.direction, fragment.segment
-        part, end = self._parts[corridor], _last_time(t, x, y)
+        place = fragment.corridor, fragment.direction, fragment.segment
+        part, end = self._parts[place[0]], _last_time(t, x, y)
         if end > -math.inf and self._note_place(part, place) and self._spans is not None:
             start = -_last_time(-t, x, y)
             if end - start <= _DAY and end <= self._now:  # The stitcher takes no other.
                 self._spans.add((part, start, end, place), 0)
-        others = (
-            direction,
-            corridor,
-            segment,
-            fragment.camera,
-            fragment.length,
-            fragment.width,
-            fragment.height,
-            fragment.vehicle_class,
-            fragment.detection_confidence,
-        )
-        packed, content = (t.tobytes(), x.tobytes(), y.tobytes(), others), payload or b""
+        packed, content = (t.tobytes(), x.tobytes(), y.tobytes(), values_of(fragment)[4:]), payload or b""
         entry = (part, end, _FRAGMENT, fragment.id, content, number, source, payload, packed)
         self._entries.add(entry, 24 * len(t) + len(content))
 

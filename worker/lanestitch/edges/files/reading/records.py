@@ -3,111 +3,120 @@
 import base64
 import binascii
 import contextlib
-import io
 import logging
 from collections.abc import Generator, Iterable, Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 from lanestitch.edges.files.documents.conversion import Interpreter, check_version
 from lanestitch.edges.files.documents.layouts import lossless_json
+from lanestitch.edges.files.documents.names import candidates
 from lanestitch.edges.files.documents.options import NO_OPTIONS, InputOptions
-from lanestitch.edges.files.io.formats import Format, Kind, StrPath, format_of, is_device, is_pipe, label
-from lanestitch.edges.files.io.json_text import Document, Found, find_documents, parse
-from lanestitch.edges.files.io.source import AVRO_MAGIC, Legacy, as_text, open_bytes
-from lanestitch.edges.files.reading.directions import with_directions
-from lanestitch.edges.files.reading.units import in_plausible_units
+from lanestitch.edges.files.io.formats import Kind, is_device, is_pipe
+from lanestitch.edges.files.io.json_text import Document, Found, parse
+from lanestitch.edges.files.io.source import AVRO_MAGIC, Legacy
+from lanestitch.edges.files.reading.centrelines import read_centreline
+from lanestitch.edges.files.reading.contents import Content, Source, contents, paths_of
+from lanestitch.edges.files.tables.table import Table
+from lanestitch.edges.files.tables.tracks import read_table
+from lanestitch.edges.roads.directions import with_directions
+from lanestitch.edges.roads.given import samples_of
+from lanestitch.edges.roads.placing import Placer, Rules
 from lanestitch.errors import LanestitchError
-from lanestitch.stream.records.public import Arrival, BadRecord, Input, Reason, Trajectory
+from lanestitch.stream.records.public import Arrival, BadRecord, Fragment, Input, Reason, Trajectory
+from lanestitch.stream.records.settings import FEET_PER_UNIT
 from lanestitch.stream.wire.encoding import as_bad_record, decode_input
 
 _log = logging.getLogger(__name__)
 
 _OURS = Interpreter(InputOptions(time_unit="s"))
+_REMEMBERED = 100_000
 
 
-class _Opened(NamedTuple):
-    form: Format
-    stream: io.BufferedReader
+class Reading(NamedTuple):
+    arrivals: Iterator[Arrival]
     name: str
-    options: InputOptions
-
-    def documents(self, kind: Kind) -> Generator[Found, None, None]:
-        if self.form == "csv":
-            from lanestitch.edges.files.tables.to_documents import read_table
-
-            return read_table(self.stream, self.name, self.options, kind)
-        if self.form == "avro":
-            from lanestitch.edges.files.containers import read_container
-
-            return read_container(self.stream, self.name)
-        return find_documents(self.stream, self.name)
-
-    def interpreter(self) -> Interpreter:
-        return _OURS if self.form == "csv" else Interpreter(self.options)  # A table has applied the options itself.
+    live: bool
+    """From a pipe, each as it comes. A table is never live."""
+    placer: Placer
 
 
 @contextlib.contextmanager
-def open_arrivals(path: StrPath, options: InputOptions) -> Iterator[tuple[Iterator[Arrival], bool]]:
-    """The arrivals, and whether they are live: from a pipe, each as it comes. A table is never live."""
-    with _open(path, options) as opened, contextlib.closing(opened.documents("fragments")) as documents:
-        live = is_pipe(path) and opened.form != "csv"
-        arrivals = _arrivals(documents, opened.interpreter(), opened.name, live)
-        if not live:
-            arrivals = in_plausible_units(arrivals, options)
-        with contextlib.closing(with_directions(arrivals, wait=not live)) as directed:
-            yield directed, live
+def open_arrivals(source: Source, options: InputOptions) -> Iterator[Reading]:
+    """In road coordinates, and each with a direction."""
+    line = None if options.centreline is None else read_centreline(options.centreline)
+    feet, interpreter, paths = FEET_PER_UNIT[options.units or "feet"], Interpreter(options), paths_of(source)
+    placer = Placer(Rules(feet, options.coordinates, line, options.time_unit, options.say))
+    with contextlib.closing(contents(source, options, interpreter)) as parts:
+        first = next(parts)
+        live = len(paths) == 1 and is_pipe(paths[0]) and not isinstance(first.holds, Table)
+        files = (
+            _arrivals(*_documents(part, options, interpreter, False, number + len(paths) > 1), part.name, live)
+            for number, part in enumerate(chain([first], parts))
+        )
+        with contextlib.closing(
+            with_directions(placer.place(_told_apart(files), live=live), wait=not live)
+        ) as arrivals:
+            yield Reading(arrivals, first.name, live, placer)
 
 
-def read_arrivals(path: StrPath, options: InputOptions = NO_OPTIONS) -> Generator[Arrival, None, None]:
+def read_arrivals(source: Source, options: InputOptions = NO_OPTIONS) -> Generator[Arrival, None, None]:
     """The inputs in a file of fragments or of rejects. A bad record arrives as a BadRecord, with its bytes.
 
     A table has no order of its own, and a fragment whose direction only the other traffic can tell comes last.
     """
-    with open_arrivals(path, options) as (arrivals, _):
-        yield from arrivals
+    with open_arrivals(source, options) as reading:
+        yield from reading.arrivals
 
 
-def read_trajectories(path: StrPath, options: InputOptions = NO_OPTIONS) -> Iterator[Trajectory]:
+def read_trajectories(source: Source, options: InputOptions = NO_OPTIONS) -> Iterator[Trajectory]:
     """Ours, or another program's. A bad record is an error, as a score without it would be wrong."""
-    with _open(path, options) as opened, contextlib.closing(opened.documents("trajectories")) as documents:
-        interpreter = opened.interpreter()
-        for document, source, _ in documents:
+    for part in contents(source, options, theirs := Interpreter(options)):
+        documents, interpreter = _documents(part, options, theirs, True, False)
+        for document, where, _ in documents:
             try:
                 if isinstance(document, BadRecord):
                     raise document
-                check_version(document, source)
+                check_version(document, where)
                 trajectory = interpreter.trajectory(document)
             except BadRecord as fault:
-                raise LanestitchError(f"{source} is not a trajectory: {fault}") from None
+                raise LanestitchError(f"{where} is not a trajectory: {fault}") from None
             yield trajectory
 
 
-def kind_of(path: StrPath, options: InputOptions = NO_OPTIONS) -> Kind:
+def kind_of(source: Source, options: InputOptions = NO_OPTIONS) -> Kind:
     """What a file holds, by its first record or its header. A pipe cannot be read twice, and is taken for fragments."""
-    if is_pipe(path) or is_device(path):
+    if any(is_pipe(path) or is_device(path) for path in paths_of(source)[:1]):
         return "fragments"
-    with _open(path, options) as opened:
-        if opened.form == "csv":
-            from lanestitch.edges.files.tables.to_documents import kind_of_table
-
-            return kind_of_table(opened.stream, opened.name, options)
-        first = next((document for document, *_ in opened.documents("fragments") if isinstance(document, dict)), {})
+    with contextlib.closing(contents(source, options, Interpreter(options))) as parts:
+        if isinstance(holds := next(parts).holds, Table):
+            return "trajectories" if candidates("fragment_ids", holds.header, options.columns) else "fragments"
+        first = next((document for document, *_ in holds if isinstance(document, dict)), {})
     return "rejects" if _is_reject(first) else "trajectories" if "fragment_ids" in first else "fragments"
 
 
-@contextlib.contextmanager
-def _open(path: StrPath, options: InputOptions) -> Iterator[_Opened]:
-    form, name = format_of(path), label(path)
-    with open_bytes(path) as stream:
-        if form == "avro" or stream.peek().startswith(AVRO_MAGIC):
-            yield _Opened("avro", stream, name, options)
-            return
-        text = as_text(stream, name, options.encoding)
-        if form is None and not text.peek().lstrip().startswith((b"{", b"[")):
-            from lanestitch.edges.files.tables.to_documents import has_header
+def _documents(
+    part: Content, options: InputOptions, interpreter: Interpreter, trajectories: bool, among_others: bool
+) -> tuple[Iterable[Found], Interpreter]:
+    if isinstance(part.holds, Table):  # It applies the options itself.
+        return read_table(part.holds, options, trajectories=trajectories, alone=not among_others), _OURS
+    return part.holds, interpreter
 
-            form = "csv" if has_header(text.peek(), options) else None
-        yield _Opened(form or "jsonl", text, name, options)
+
+def _told_apart(files: Iterable[Iterator[Arrival]]) -> Iterator[Arrival]:
+    """Each camera's file may have an id 1 from time 0. The stitcher would take all but one for repeats."""
+    starts: dict[int, tuple[int, int]] = {}
+    for number, arrivals in enumerate(files, 1):
+        for arrival in islice(arrivals, _REMEMBERED // 10):
+            if isinstance(record := arrival.record, Fragment):
+                t, x, y = (each[:1].tobytes() for each in samples_of(record))
+                file, place = starts.get(key := hash((record.id, t)), (number, hash(x + y)))
+                if file != number and place != hash(x + y):
+                    record.id = f"{record.id}/{number}"
+                elif len(starts) < _REMEMBERED:
+                    starts[key] = file, place
+            yield arrival
+        yield from arrivals
 
 
 def _arrivals(documents: Iterable[Found], interpreter: Interpreter, name: str, live: bool) -> Iterator[Arrival]:

@@ -1,46 +1,46 @@
 """What the columns of a table of samples mean, and the units that they are in."""
 
+import contextlib
 import logging
 import re
-from collections.abc import Mapping
+import statistics
 
-from lanestitch.edges.files.documents.cells import PER_SECOND, Numbers, decimal_marks, is_missing
+from lanestitch.edges.files.documents.cells import PER_SECOND, Ambiguous, Numbers, decimal_marks, is_dated, is_missing
+from lanestitch.edges.files.documents.data_sets import CORNER, Layout, layout_of, spelling
 from lanestitch.edges.files.documents.names import (
+    ACROSS,
     ALIASES,
     ALONG,
-    LENGTHS,
-    along_field,
+    SIZES,
     candidates,
     plain,
-    unit_fault,
+    position_fields,
+    scale_of,
     unit_of,
 )
 from lanestitch.edges.files.documents.options import InputOptions
-from lanestitch.edges.files.tables.rows import Table
+from lanestitch.edges.files.tables.table import Table
+from lanestitch.edges.roads.given import PLAIN, Given
 from lanestitch.errors import LanestitchError
 
 _log = logging.getLogger(__name__)
 
 _ROUNDED = re.compile(r"\d(?:[.,]\d{1,5})?E\+(?:09|1\d)", re.IGNORECASE)
-
-_NGSIM = {"x_front": "Local_Y", "y_position": "Local_X", "corridor": "Location", "direction": ""}
-"""NGSIM measures the front of a vehicle, with y along the road, and its Direction is a compass point."""
-_NGSIM_FRAME_RATE = 10.0
+_METRIC_WIDTH = 3.5
 
 
 def lacking(header: list[str], options: InputOptions) -> list[str]:
     """What a line lacks to be the header, in words for the user."""
     if is_rejects(header):
         return []
-    chosen = _chosen(header, options)
-    needed: list[tuple[str, ...]] = [(field,) for field, name in options.columns.items() if name]
-    needed += [
-        need for need in (("id",), ("timestamp", "frame"), tuple(ALONG), ("y_position",)) if need[:1] not in needed
-    ]
-    missing = [need[0] for need in needed if not any(candidates(field, header, chosen) for field in need)]
+    chosen = _chosen(header, layout_of(header, options.layout), options)
+    present = {field for field in ALIASES if candidates(field, header, chosen)}
+    needed = [field for field, name in options.columns.items() if name]
+    needed += ["id", "frame" if "frame" in present else "timestamp", *position_fields(present, chosen)]
     return [
         f"{field}={options.columns[field]}" if options.columns.get(field) else f"{field} (--columns {field}=NAME)"
-        for field in missing
+        for field in dict.fromkeys(needed)
+        if field not in present
     ]
 
 
@@ -50,87 +50,116 @@ def is_rejects(header: list[str]) -> bool:
 
 class Columns:
     def __init__(self, table: Table, options: InputOptions) -> None:
-        self._table, self._where = table, f"{table.name}:{table.line}"
-        self._ngsim = _is_ngsim(table.header)
-        self.places = self._find_places(_chosen(table.header, options))
+        self._table, self._options, self._where = table, options, f"{table.name}:{table.line}"
+        self.layout = layout = layout_of(table.header, options.layout)
+        if missing := lacking(table.header, options):
+            raise LanestitchError(
+                f"{table.name}: no column for {', '.join(missing)}; it has {', '.join(table.header):.400}"
+            )
+        chosen = _chosen(table.header, layout, options)
+        found = {field: places for field in ALIASES if (places := candidates(field, table.header, chosen))}
+        self.along, self.across = position_fields(found, options.columns)
+        self.places = {field: self._only(field, places) for field, places in found.items()}
         """The column of each field that the table has."""
-        self.along = along_field(self.places, options.columns) or "x_position"
-        self._check_units(options.units)
-        self.per_second = self._choose_time(options)
-        """Ticks of the time column in a second; None if their size is to tell."""
-        self.dates = any(":" in cell for cell in self._cells("timestamp"))
-        self.numbers = self._learn_numbers(options.decimal)
-        totals = [place for place, name in enumerate(table.header) if plain(name) == "totalframes"]
-        self.passage = totals[:1] if self._ngsim else []
-        """NGSIM numbers vehicles afresh in each period, and periods overlap: the count of frames tells them apart."""
+        if layout and (passage := spelling(layout.passage, table.header)):
+            self.places["passage"] = table.header.index(passage)
+        self.frame_rate: float | None = None
+        self.time_unit = self._choose_time()
+        """None if the size of the times is to tell."""
+        self.numbers = self._learn_numbers()
+        units = self._layout_units()
+        try:
+            fields = (field for field in (self.along, self.across, *SIZES) if field in self.places)
+            self.scales = {field: scale_of(field, self._title(field), options.units, units) for field in fields}
+        except LanestitchError as fault:
+            raise LanestitchError(f"{self._where}: column {fault}") from None
+        as_laid_out = layout if options.columns.keys().isdisjoint((*ALONG, *ACROSS)) else None
+        self.corner = bool(as_laid_out and as_laid_out.point == CORNER and {"length", "width"} <= self.places.keys())
+        on_road = self.across == "lane" or bool(as_laid_out and as_laid_out.on_road)
+        given = Given(ALONG[self.along], self.along == "longitude", self.scales[self.along], on_road)
+        self.given = PLAIN if given == PLAIN else given
+        self._tell(units, as_laid_out)
 
-    def _find_places(self, chosen: Mapping[str, str]) -> dict[str, int]:
-        header, places = self._table.header, {}
-        for field in ALIASES:
-            found = candidates(field, header, chosen)
-            if len(found) > 1 and field in {"id", "timestamp", *ALONG, "y_position"}:
-                names = [header[place] for place in found]
-                # A bare `id` beside a `track_id` often numbers the rows.
-                sure = [name for name in names if name in (("_id", "fragment_id") if field == "id" else (field,))]
-                if len(sure) == 1:
-                    found = [header.index(sure[0])]
-                elif any(row[place] != row[found[0]] for row in self._table.sample for place in found):
-                    advice = "rename one" if len(set(names)) == 1 else f"choose with --columns {field}=NAME"
-                    raise LanestitchError(f"{self._where}: {field} may be {' or '.join(map(repr, names))}: {advice}")
-            if found:
-                places[field] = found[0]
-        return places
+    def _only(self, field: str, found: list[int]) -> int:
+        if len(found) > 1 and field in ("id", "timestamp", self.along, self.across):
+            names = [self._table.header[place] for place in found]
+            # A bare `id` beside a `track_id` often numbers the rows.
+            sure = [name for name in names if name in (("_id", "fragment_id") if field == "id" else (field,))]
+            if len(sure) == 1:
+                return self._table.header.index(sure[0])
+            if any(row[place] != row[found[0]] for row in self._table.sample for place in found):
+                advice = "rename one" if len(set(names)) == 1 else f"choose with --columns {field}=NAME"
+                raise LanestitchError(f"{self._where}: {field} may be {' or '.join(map(repr, names))}: {advice}")
+        return found[0]
 
-    def _check_units(self, units: str | None) -> None:
-        for field, place in self.places.items():
-            if fault := unit_fault(field, self._table.titles[place], units):
-                raise LanestitchError(f"{self._where}: column {fault}")
-
-    def _choose_time(self, options: InputOptions) -> float | None:
-        cells = self._cells("timestamp")
+    def _choose_time(self) -> str | None:
+        options, layout, cells = self._options, self.layout, self._cells("timestamp")
         rounded = bool(cells) and all(_ROUNDED.fullmatch(cell) for cell in cells)
+        self.dates = any(map(is_dated, cells)) and options.frame_rate is None
         if "timestamp" in self.places and not rounded and options.frame_rate is None:
-            unit = options.time_unit or unit_of(self._table.titles[self.places["timestamp"]])
-            if (
-                unit is None
-                and self._ngsim
-                and not any(re.search(r"[.,]\d{1,2}$", cell.removesuffix(".0")) for cell in cells)
-            ):
-                unit = "ms"
-            return PER_SECOND.get(unit or "")
-        rate = options.frame_rate or (_NGSIM_FRAME_RATE if self._ngsim else None)
+            unit = "s" if self.dates else options.time_unit or unit_of(self._title("timestamp"))
+            whole = not any(re.search(r"[.,]\d{1,2}$", cell.removesuffix(".0")) for cell in cells)
+            return unit if unit in PER_SECOND else layout.time_unit if layout and whole else None
+        self.frame_rate = options.frame_rate or (layout.frame_rate if layout else None)
         cause = "no column has times"
         if rounded:
-            name = self._table.header[self.places["timestamp"]]
-            cause = f"a spreadsheet has rounded every {name} to the likes of {cells[0]}"
+            cause = f"a spreadsheet has rounded every {self._title('timestamp')} to the likes of {cells[0]}"
         elif "frame" not in self.places:
             raise LanestitchError(
                 f"{self._where}: --frame-rate needs frame numbers: name them with --columns frame=NAME"
             )
-        if rate is None or "frame" not in self.places:
+        if self.frame_rate is None or "frame" not in self.places:
             advice = "give --frame-rate to use the frame numbers" if "frame" in self.places else "use the original file"
             raise LanestitchError(f"{self._where}: {cause}: {advice}")
         self.places["timestamp"] = self.places["frame"]
-        if options.frame_rate is None:
-            frame = self._table.header[self.places["frame"]]
-            _log.warning("%s: %s, so times are taken from %s at %g Hz", self._where, cause, frame, rate)
-        return rate
+        if options.frame_rate is None and rounded:
+            _log.warning("%s: %s, so times are taken from %s", self._where, cause, self._title("frame"))
+        return "s"
 
-    def _learn_numbers(self, decimal: str | None) -> Numbers:
-        measured = [cell for field in ("timestamp", *LENGTHS) for cell in self._cells(field)]
-        marks = decimal_marks(measured) or decimal_marks(cell for row in self._table.sample for cell in row)
+    def _learn_numbers(self) -> Numbers:
+        measured = [cell for field in ("timestamp", self.along, self.across, *SIZES) for cell in self._cells(field)]
+        marks = {"."} if not self._table.delimiter else decimal_marks(measured)
+        marks = marks or decimal_marks(cell for row in self._table.sample for cell in row[:100])
         if not marks and self._table.delimiter != ";" and not any("," in cell for cell in measured):
             marks = {"."}
-        return Numbers(decimal or (marks.pop() if len(marks) == 1 else None))
+        return Numbers(self._options.decimal or (marks.pop() if len(marks) == 1 else None))
+
+    def _layout_units(self) -> str | None:
+        """People convert a data set, and keep its names. The vehicles' widths tell."""
+        with contextlib.suppress(ValueError, Ambiguous):
+            if self.layout and (width := statistics.median(map(self.numbers.number, self._cells("width")))) > 0:
+                return "metres" if width < _METRIC_WIDTH else "feet"
+        return self.layout.units if self.layout else None
+
+    def _tell(self, units: str | None, as_laid_out: Layout | None) -> None:
+        run, said = self._options.units or "feet", []
+        if self.layout:
+            time = f"at {self.frame_rate:g} Hz" if self.frame_rate else f"in {self.time_unit or 'seconds'}"
+            point = f", at {as_laid_out.point}" if as_laid_out else ""
+            said.append(
+                f"read as {self.layout.title} (see --layout): {self._title('timestamp')} {time}; {self._title(self.along)}"
+                f" and {self._title(self.across)} in {units}{point}{f'; results are in {run}' * (units != run)}"
+            )
+        for field, scale in self.scales.items():
+            if field == "lane":
+                said.append(f"{self._title(field)} stands in for y, with lanes {scale:.3g} {run} wide")
+            elif scale != 1 and (unit := unit_of(self._title(field))):
+                said.append(f"{self._title(field)} is converted from {unit} to {run}")
+        if said:
+            self._options.say(f"{self._table.name}: {'; '.join(said)}")
+
+    def _title(self, field: str) -> str:
+        return self._table.titles[self.places[field]]
 
     def _cells(self, field: str) -> list[str]:
         cells = (row[self.places[field]].strip() for row in self._table.sample) if field in self.places else ()
         return [cell for cell in cells if not is_missing(cell)]
 
 
-def _is_ngsim(header: list[str]) -> bool:
-    return {"vehicleid", "localx", "localy"} <= set(map(plain, header))
-
-
-def _chosen(header: list[str], options: InputOptions) -> Mapping[str, str]:
-    return {**_NGSIM, **options.columns} if _is_ngsim(header) else options.columns
+def _chosen(header: list[str], layout: Layout | None, options: InputOptions) -> dict[str, str]:
+    """The user's names outrank the layout's, and one for x or y takes the place of all the layout's for it."""
+    replaced = {field for group in (ALONG, ACROSS) if options.columns.keys() & set(group) for field in group}
+    names = {field: names and spelling(names, header) for field, names in (layout.columns.items() if layout else ())}
+    return {field: name for field, name in names.items() if name is not None and field not in replaced} | dict(
+        options.columns
+    )

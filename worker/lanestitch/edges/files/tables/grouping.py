@@ -1,138 +1,139 @@
 """Gather a table's rows by track, in flat memory, whatever their order."""
 
-import contextlib
-import math
 import re
-from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import groupby
 from operator import itemgetter
-from typing import NamedTuple
 
 import numpy as np
 
-from lanestitch.edges.files.documents.cells import Ambiguous, unescape
-from lanestitch.edges.files.documents.values import Floats
-from lanestitch.edges.files.io.json_text import Found
-from lanestitch.edges.files.io.sorting import Sorter
+from lanestitch.edges.files.documents.cells import Ambiguous
+from lanestitch.edges.files.documents.names import SIZES
+from lanestitch.edges.files.io.json_text import Document, Found
 from lanestitch.edges.files.tables.columns import Columns
-from lanestitch.edges.files.tables.rows import Table, original_bytes
+from lanestitch.edges.files.tables.table import BATCH, Batch, Table, Words
+from lanestitch.edges.roads.given import Floats
+from lanestitch.edges.roads.placeholders import NO_ID, NO_ID_DETAIL
+from lanestitch.edges.sorting import Sorter
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import BadRecord, Reason
 
 Chunk = tuple[tuple[str, ...], int, bytes, dict[str, str]]
 """A track's names, a serial number, some of its rows, and what they say once."""
 
-_NAMES = ("id", "corridor", "segment", "camera")
-_MEASURES = ("length", "width", "height", "detection_confidence")
-_LABELS = ("direction", "vehicle_class")
-_SAID_ONCE = ("fragment_ids", "links", "late", "continues")
-_ROWS_IN_MEMORY = 50_000
-
 WHOLE_WITH_POINT = re.compile(r"-?\d+[.,]0")
 """How pandas writes a column of whole numbers that has a gap. Only all of a column can tell: `1.0` may be an id."""
 
-
-class Track(NamedTuple):
-    """All the rows with one id, from one camera."""
-
-    names: dict[str, str]
-    values: dict[str, Floats]
-    """By field, and `line`. A label is given as its place in `Samples.labels`."""
+_LANE_NUMBER = re.compile(r"^.*[A-Za-z_ ](?=\d+$)")
 
 
 class Samples:
     def __init__(self, table: Table, columns: Columns, sorter: Sorter[Chunk], *, trajectories: bool) -> None:
-        self._table, self._columns, self._sorter, places = table, columns, sorter, columns.places
+        self._table, self._columns, self._sorter = table, columns, sorter
 
-        def present(fields: tuple[str, ...], of_trajectories: tuple[str, ...] = ()) -> list[str]:
-            return [field for field in fields + (of_trajectories if trajectories else ()) if field in places]
+        def present(*fields: str, of_trajectories: tuple[str, ...] = ()) -> list[str]:
+            return [field for field in fields + of_trajectories * trajectories if field in columns.places]
 
-        self._names = present(("id", "corridor") if trajectories else _NAMES)
-        self._numeric = ["timestamp", columns.along, "y_position", *present(_MEASURES, ("speed",))]
-        self._said_once = [(field, places[field]) for field in present(("format_version",), _SAID_ONCE)]
-        self.labels: dict[str, dict[str, int]] = {field: {} for field in present(_LABELS, ("imputed",))}
+        self._names = present("id", "corridor", *("segment", "camera") * (not trajectories), "passage")
+        self._numeric = ["timestamp", columns.along, columns.across]
+        self._numeric += present(*SIZES, "detection_confidence", of_trajectories=("speed",))
+        self._said_once = present("format_version", of_trajectories=("fragment_ids", "links", "late", "continues"))
+        labels = present("direction", "vehicle_class", of_trajectories=("imputed",))
+        self.labels: dict[str, dict[str, int]] = {field: {} for field in labels}
         """The words met in each column of words, numbered."""
-        self._quick = _quick_reader(columns.numbers.decimal)
+        self.fields = ["timestamp", "x_position", "y_position", *self._numeric[3:], *labels, "line"]
         self._chunks = 0
         self._pointed = set(self._names)
         """The columns of names that hold nothing but the likes of `12.0`."""
 
     def gather(self) -> Iterator[Found]:
         """Read the table, and give its bad rows."""
-        table, places, width = self._table, self._columns.places, len(self._table.header)
-        # The id is there twice so that the key is always a tuple.
-        key_of = itemgetter(*[*(places[field] for field in self._names), *self._columns.passage, places["id"]])
-        quick, id_place, dated = self._quick, places["id"], self._columns.dates
-        cells_of = itemgetter(*(places[field] for field in self._numeric[dated:]))
-        labels = [(places[field], words) for field, words in self.labels.items()]
-        held: dict[tuple[str, ...], tuple[array[float], dict[str, str]]] = {}
-        for count, (line, cells, text) in enumerate(table, 1):
-            try:
-                if len(cells) != width and (misfit := table.misfit(cells)):
-                    raise BadRecord(Reason.UNDECODABLE, misfit)
-                if not cells[id_place].strip():
-                    raise BadRecord(Reason.INVALID, f"{table.header[id_place]} is empty")
-                try:
-                    values = [quick(cell) if cell else math.nan for cell in cells_of(cells)]
-                    if dated:
-                        values.insert(0, self._value("timestamp", cells, line))
-                except ValueError:
-                    values = [self._value(field, cells, line) for field in self._numeric]
-            except BadRecord as fault:
-                yield fault, f"{table.name}:{line}", original_bytes(text).rstrip(b"\r\n")
-                continue
-            for place, words in labels:
-                values.append(words.setdefault(cells[place], len(words)))
-            values.append(line)
-            rows, said = held.get(key := key_of(cells)) or held.setdefault(key, (array("d"), {}))
-            rows.fromlist(values)
-            for field, place in self._said_once:
-                if field not in said and cells[place]:
-                    said[field] = unescape(cells[place])
-            if count % _ROWS_IN_MEMORY == 0:
-                self._shelve(held)
-        self._shelve(held)
+        places, header = self._columns.places, self._table.header
+        words = [places[field] for field in (*self._names, *self._said_once, *self.labels)]
+        for batch in self._table.batches(
+            [places[each] for each in self._numeric], words, self._columns.numbers.decimal
+        ):
+            if not isinstance(batch, Batch):
+                yield batch
+            elif len(batch.lines):
+                faults: dict[int, str] = {}
+                values = [self._numbers(field, batch, faults) for field in self._numeric]
+                ids = self._words("id", batch)
+                dropped = ids.meaning(lambda name: not name or name in NO_ID)
+                # A row with neither an id nor a place is a frame in which nothing was seen.
+                for row in np.flatnonzero(dropped & ~(np.isnan(values[1]) & np.isnan(values[2]))).tolist():
+                    faults[row] = NO_ID_DETAIL if ids.words[ids.codes[row]] else f"{header[places['id']]} is empty"
+                for row, detail in sorted(faults.items()):
+                    fault, dropped[row] = BadRecord(Reason.INVALID, detail, ids.words[ids.codes[row]] or None), True
+                    yield fault, f"{self._table.name}:{batch.lines[row]}", batch.original(row)
+                if not dropped.all():
+                    self._shelve(batch, values, np.flatnonzero(~dropped))
 
-    def __iter__(self) -> Iterator[Track]:
-        fields = [*self._numeric, *self.labels, "line"]
+    def __iter__(self) -> Iterator[tuple[list[Document], list[int], Floats]]:
+        """Many tracks at a time: what each says once, how many rows it has, and a column for each of `fields`."""
+        tracks, counts, contents, held, width = [], [], [], 0, 8 * len(self.fields)
         for key, group in groupby(self._sorter, itemgetter(0)):
-            chunks = list(group)
-            rows = np.frombuffer(b"".join(chunk[2] for chunk in chunks)).reshape(-1, len(fields))
-            said = {field: text for chunk in reversed(chunks) for field, text in chunk[3].items()}
-            names = dict(zip(self._names, key, strict=False))
-            names |= {field: names[field][:-2] for field in self._pointed}
-            yield Track(said | names, dict(zip(fields, rows.T, strict=True)))
+            track, size = {}, 0
+            for _, _, content, said in group:
+                track, size = said | track, size + len(content)
+                contents.append(content)
+            for field, name in zip(self._names, key, strict=True):
+                if name and field != "passage":
+                    track[field] = name[:-2] if field in self._pointed else name
+            tracks.append(track)
+            counts.append(size // width)
+            if (held := held + size) > BATCH // 4 * width:
+                yield tracks, counts, np.frombuffer(b"".join(contents)).reshape(-1, len(self.fields)).T.copy()
+                tracks, counts, contents, held = [], [], [], 0
+        if tracks:
+            yield tracks, counts, np.frombuffer(b"".join(contents)).reshape(-1, len(self.fields)).T.copy()
 
-    def _shelve(self, held: dict[tuple[str, ...], tuple["array[float]", dict[str, str]]]) -> None:
-        for key, (rows, said) in held.items():
+    def _shelve(self, batch: Batch, values: list[Floats], rows: np.typing.NDArray[np.intp]) -> None:
+        for field, known in self.labels.items():
+            codes, words = self._words(field, batch)
+            values.append(np.array([known.setdefault(word, len(known)) for word in words], float)[codes])
+        names, key = [self._words(field, batch) for field in self._names], np.zeros(len(batch.lines), np.int64)
+        for codes, words in names:
+            key = key * len(words) + codes
+        rows = rows[key[rows].argsort(kind="stable")]
+        starts = np.flatnonzero(np.diff(key[rows], prepend=-1))
+        texts = [[words[code] for code in codes[rows[starts]].tolist()] for codes, words in names]
+        for field, words in zip(self._names, texts, strict=True):
+            if field in self._pointed and not all(WHOLE_WITH_POINT.fullmatch(word) for word in words if word):
+                self._pointed.remove(field)
+        said: list[dict[str, str]] = [{} for _ in starts]
+        for field in self._said_once:
+            codes, words = column = self._words(field, batch)
+            filled = np.maximum.reduceat(np.where(column.meaning(bool), codes, np.intp(-1))[rows], starts)
+            for track, code in zip(said, filled.tolist(), strict=True):
+                if code >= 0:
+                    track[field] = words[code]
+        contents, ends = np.stack((*values, batch.lines), axis=1)[rows], [*starts[1:].tolist(), len(rows)]
+        for name, start, end, once in zip(zip(*texts, strict=True), starts.tolist(), ends, said, strict=True):
             self._chunks += 1
-            names = tuple(map(unescape, key))
-            for field, name in zip(self._names, names, strict=False):
-                if name and field in self._pointed and not WHOLE_WITH_POINT.fullmatch(name):
-                    self._pointed.remove(field)
-            self._sorter.add((names, self._chunks, rows.tobytes(), said), 8 * len(rows))
-        held.clear()
+            self._sorter.add((name, self._chunks, content := contents[start:end].tobytes(), once), len(content))
 
-    def _value(self, field: str, cells: list[str], line: int) -> float:
+    def _words(self, field: str, batch: Batch) -> Words:
+        column = batch.columns[self._columns.places[field]]
+        assert isinstance(column, Words)
+        return column
+
+    def _numbers(self, field: str, batch: Batch, faults: dict[int, str]) -> Floats:
         place, numbers = self._columns.places[field], self._columns.numbers
-        dated = field == "timestamp" and self._columns.dates
-        try:
-            if dated:
-                return numbers.time(cells[place], None)
-            with contextlib.suppress(ValueError):
-                return self._quick(cells[place])
-            return numbers.number(cells[place])
-        except Ambiguous as doubt:
-            raise LanestitchError(f"{self._table.name}:{line}: in {self._table.header[place]}, {doubt}") from None
-        except ValueError:
-            wanted = "a time with its seconds" if dated else "a number"
-            detail = f"{self._table.header[place]} has {cells[place]!r:.40} where {wanted} should be"
-            raise BadRecord(Reason.INVALID, detail, unescape(cells[self._columns.places["id"]])) from None
-
-
-def _quick_reader(decimal: str | None) -> Callable[[str], float]:
-    """For plain numbers. It raises ValueError for all else, which is then read with care."""
-    if decimal == ".":
-        return float
-    return lambda cell: float(cell.replace(".", "?").replace(",", "." if decimal else "?"))
+        if not isinstance(column := batch.columns[place], Words):
+            return column
+        dated, title = field == "timestamp" and self._columns.dates, self._table.header[place]
+        read = numbers.time if dated else numbers.number
+        values, errors = np.full(len(column.words), np.nan), {}
+        for code, word in enumerate(column.words):
+            try:
+                values[code] = read(_LANE_NUMBER.sub("", word) if field == "lane" else word)
+            except Ambiguous as doubt:
+                line = batch.lines[(column.codes == code).argmax()]
+                raise LanestitchError(f"{self._table.name}:{line}: in {title}, {doubt}") from None
+            except ValueError:
+                wanted = "a time with its seconds" if dated else "a number"
+                errors[code] = f"{title} has {word!r:.40} where {wanted} should be"
+        for row in np.flatnonzero(np.isin(column.codes, list(errors))).tolist() if errors else ():
+            faults.setdefault(row, errors[column.codes[row]])
+        return values[column.codes]

@@ -2,17 +2,22 @@
 
 import contextlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
+from lanestitch.edges.files.documents.layouts import Beside
 from lanestitch.edges.files.io.formats import StrPath
-from lanestitch.edges.files.writing.writers import Writer, open_writer
+from lanestitch.edges.files.writing.writers import open_writer
 from lanestitch.edges.text import one_line
+from lanestitch.stream.records.alarm import alarm
 from lanestitch.stream.records.public import Reason, Reject, Trajectory
 
 
 class Tally:
-    def __init__(self, trajectories: Writer, rejects: Writer | None) -> None:
-        self._trajectory_file, self._reject_file = trajectories, rejects
+    def __init__(
+        self, trajectories: Callable[[Trajectory, Beside], object], rejects: Callable[[Reject], object] | None
+    ) -> None:
+        self._keep_trajectory, self._keep_reject = trajectories, rejects
+        self.beside: Callable[[Trajectory], Beside] = lambda _: {}
         self.fragments = self._trajectories = self._stitched = 0
         self._reasons: Counter[Reason] = Counter()
         self._examples: dict[Reason, str] = {}
@@ -22,12 +27,12 @@ class Tally:
             if isinstance(result, Trajectory):
                 self._trajectories += 1
                 self._stitched += len(result.fragment_ids)
-                self._trajectory_file.write(result)
+                self._keep_trajectory(result, self.beside(result))
             else:
                 self._reasons[result.reason] += 1
                 self._examples.setdefault(result.reason, f"{result.source}: {result.detail}")
-                if self._reject_file:
-                    self._reject_file.write(result)
+                if self._keep_reject:
+                    self._keep_reject(result)
 
     def summary(self, seconds: float) -> str:
         lines = [
@@ -35,11 +40,14 @@ class Tally:
             f"trajectories out  {self._trajectories:>9,}  of {self._stitched:,} fragments",
             f"rejects           {self._reasons.total():>9,}",
         ]
-        if self._reasons and not self._reject_file:
+        if self._reasons and not self._keep_reject:
             lines[-1] += "  not kept: add --rejects rejects.jsonl to keep them"
         for reason, count in self._reasons.most_common():
             lines.append(f"  {reason.value:<16}{count:>9,}  first at {one_line(self._examples[reason])}")
         return "\n".join(lines)
+
+    def alarm(self) -> str | None:
+        return alarm(self._reasons, self._examples, self._stitched)
 
 
 @contextlib.contextmanager
@@ -47,6 +55,6 @@ def open_tally(output: StrPath, rejects: StrPath | None, *, live: bool = False) 
     """Both files appear, or neither."""
     with contextlib.ExitStack() as names, contextlib.ExitStack() as stack:
         yield Tally(
-            stack.enter_context(open_writer(output, "trajectories", live=live, named_by=names)),
-            stack.enter_context(open_writer(rejects, "rejects", live=live, named_by=names)) if rejects else None,
+            stack.enter_context(open_writer(output, "trajectories", live=live, named_by=names)).write,
+            stack.enter_context(open_writer(rejects, "rejects", live=live, named_by=names)).write if rejects else None,
         )

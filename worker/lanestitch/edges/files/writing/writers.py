@@ -1,21 +1,33 @@
 """Write records in the format that a file's name asks for."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import BinaryIO
 
-from lanestitch.edges.files.documents.layouts import Record, document_of, dumps, i24_document_of
+from lanestitch.edges.files.containers import container_writer
+from lanestitch.edges.files.documents.layouts import Beside, Record, Write, document_of, dumps, i24_document_of
+from lanestitch.edges.files.io.extras import arrow
 from lanestitch.edges.files.io.formats import Kind, StrPath, format_of, is_device, is_pipe
 from lanestitch.edges.files.writing.atomic import atomic_file
+from lanestitch.edges.files.writing.tables import csv_writer, parquet_writer
 
-Write = Callable[[Record], object]
 
-
-@dataclass(frozen=True)
 class Writer:
-    write: Write
-    """Takes a record of the file's kind. JSON files of fragments also take rosters, progress marks and finishes."""
+    """A header waits for the first record, which shows what columns stand beside ours."""
+
+    def __init__(self, begin: Callable[[Beside], Write], flush: Callable[[], object]) -> None:
+        self._begin, self._flush = begin, flush
+        self._write: Write | None = None
+
+    def begin(self, more: Beside) -> Write:
+        self._write = self._write or self._begin(more)
+        return self._write
+
+    def write(self, record: Record, beside: Beside | None = None) -> None:
+        """Takes a record of the file's kind. JSON files of fragments also take rosters, progress marks and finishes."""
+        self.begin(beside or {})(record, beside or {})
+        self._flush()
 
 
 @contextlib.contextmanager
@@ -26,35 +38,31 @@ def open_writer(
 
     A `live` file is written in place and flushed after each record, and is closed properly however the block ends.
     """
-    form = format_of(path, writing=True)
+    form = format_of(path, writing=True) or "jsonl"
+    if form == "parquet":
+        arrow(f"{path} is Parquet, which")
     flush = live or is_pipe(path) or is_device(path)
-    with atomic_file(path, in_place=live, named_by=named_by) as file:
-        if form == "csv":
-            from lanestitch.edges.files.writing.csv_rows import table_writer
-
-            writer = table_writer(file, kind)
-        elif form == "avro":
-            from lanestitch.edges.files.containers import container_writer
-
-            writer = container_writer(file, kind, flush)
-        else:
-            writer = _array_writer(file) if form == "json" else _line_writer(file)
-        with writer as write:
-            yield Writer((lambda record: (write(record), file.flush())) if flush else write)
+    with atomic_file(path, in_place=live, named_by=named_by) as file, contextlib.ExitStack() as stack:
+        opener = functools.partial(_WRITERS[form], file, kind, flush)
+        writer = Writer(lambda more: stack.enter_context(opener(more)), file.flush if flush else lambda: None)
+        if live:
+            writer.begin({})
+        yield writer
+        writer.begin({})
 
 
 @contextlib.contextmanager
-def _line_writer(file: BinaryIO) -> Iterator[Write]:
-    yield lambda record: file.write(dumps(document_of(record)) + b"\n")
+def _line_writer(file: BinaryIO, kind: Kind, flush: bool, more: Beside) -> Iterator[Write]:
+    yield lambda record, beside: file.write(dumps(document_of(record) | beside) + b"\n")
 
 
 @contextlib.contextmanager
-def _array_writer(file: BinaryIO) -> Iterator[Write]:
+def _array_writer(file: BinaryIO, kind: Kind, flush: bool, more: Beside) -> Iterator[Write]:
     separator = b"\n"
 
-    def write(record: Record) -> None:
+    def write(record: Record, beside: Beside) -> None:
         nonlocal separator
-        file.write(separator + dumps(i24_document_of(record)))
+        file.write(separator + dumps(i24_document_of(record) | beside))
         separator = b",\n"
 
     file.write(b"[")
@@ -62,3 +70,12 @@ def _array_writer(file: BinaryIO) -> Iterator[Write]:
         yield write
     finally:
         file.write(b"\n]\n")
+
+
+_WRITERS = {
+    "jsonl": _line_writer,
+    "json": _array_writer,
+    "csv": csv_writer,
+    "avro": container_writer,
+    "parquet": parquet_writer,
+}

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lanestitch.edges.config.sections import Config
-from lanestitch.edges.files.io.sorting import Sorter
 from lanestitch.edges.kafka.clients.cluster import Place, connected, patiently, places_of
 from lanestitch.edges.kafka.clients.codec import Codec, despite_outages
 from lanestitch.edges.kafka.clients.librdkafka import place_of
 from lanestitch.edges.kafka.clients.reader import Reader, reading
 from lanestitch.edges.kafka.consuming.selection import Selection
+from lanestitch.edges.sorting import Sorter
 from lanestitch.stream.records import checks
 from lanestitch.stream.records.public import BadRecord, Finish, Fragment, ProgressMark
 

@@ -4,13 +4,13 @@ import logging
 import math
 from collections import defaultdict
 from collections.abc import Generator, Iterable
+from dataclasses import asdict
 
 import numpy as np
+import orjson
 
-from lanestitch.edges.files.documents.conversion import UNKNOWN_DIRECTION, orient
-from lanestitch.edges.files.documents.layouts import document_of, dumps
-from lanestitch.edges.files.documents.values import samples_of
-from lanestitch.edges.files.io.sorting import Sorter
+from lanestitch.edges.roads.given import UNKNOWN_DIRECTION, Raw, oriented, samples_of, usable
+from lanestitch.edges.sorting import Sorter
 from lanestitch.stream.records.public import Arrival, BadRecord, Finish, Fragment, Reason
 
 _log = logging.getLogger(__name__)
@@ -34,10 +34,13 @@ def with_directions(arrivals: Iterable[Arrival], *, wait: bool) -> Generator[Arr
             for number, arrival in enumerate(remaining):
                 record = arrival.record
                 if isinstance(record, Fragment):
-                    if not lanes.learn(record):
-                        if wait:
-                            waiting.add((number, arrival), 24 * np.size(record.timestamp) + len(arrival.payload or b""))
-                            continue
+                    if direction := lanes.learn(record):
+                        if direction != record.direction or type(record) is Raw:
+                            arrival = Arrival(oriented(record, direction), *arrival[1:])
+                    elif wait:
+                        waiting.add((number, arrival), 24 * np.size(record.timestamp) + len(arrival.payload or b""))
+                        continue
+                    else:
                         arrival = lanes.settle(arrival, record)
                 elif isinstance(record, Finish):
                     finish, ended = [arrival], False
@@ -61,27 +64,27 @@ class _Lanes:
         """For each corridor and whole y, the sum of the directions seen there."""
         self.backwards = 0
 
-    def learn(self, fragment: Fragment) -> bool:
-        """Set the direction if the motion leaves no doubt. False if it is still unknown."""
-        if fragment.direction == UNKNOWN_DIRECTION:
+    def learn(self, fragment: Fragment) -> int:
+        """Its direction, if it states one or its motion leaves no doubt."""
+        direction = fragment.direction
+        if direction == UNKNOWN_DIRECTION:
             motion = _motion(fragment)
             if motion is None:
-                fragment.direction = 1  # It has no usable sample, and the stitcher will say so.
-                return True
+                return 1  # It has no usable sample, and the stitcher will say so.
             travel, y = motion
             if abs(travel) < _SURE:
-                return False
-            orient(fragment, 1 if travel > 0 else -1)
+                return UNKNOWN_DIRECTION
+            direction = 1 if travel > 0 else -1
         else:
             _, x, across = samples_of(fragment)
             if not 0 < len(x) == len(across):
-                return True
+                return direction
             y = across.item(0)
-            if (x.item(-1) - x.item(0)) * fragment.direction < -2 * _SURE and (motion := _motion(fragment)):
-                self.backwards += motion[0] * fragment.direction < -2 * _SURE
+            if (x.item(-1) - x.item(0)) * direction < -2 * _SURE and (motion := _motion(fragment)):
+                self.backwards += motion[0] * direction < -2 * _SURE
         if abs(y) < _WIDEST:
-            self._votes[fragment.corridor][round(y)] += fragment.direction
-        return True
+            self._votes[fragment.corridor][round(y)] += direction
+        return direction
 
     def settle(self, arrival: Arrival, fragment: Fragment) -> Arrival:
         travel, y = _motion(fragment) or (0.0, 0.0)
@@ -90,21 +93,17 @@ class _Lanes:
         if not lane and abs(travel) < _LIKELY and votes:
             lane = votes[min(votes, key=lambda place: (abs(place - y), place))]
         if lane or travel:
-            orient(fragment, 1 if (lane or travel) > 0 else -1)
-            return arrival
+            return Arrival(oriented(fragment, 1 if (lane or travel) > 0 else -1), *arrival[1:])
         detail = "it states no direction and does not move, and no other traffic shows the way of its lane"
-        payload = arrival.payload or dumps(document_of(fragment) | {"direction": None})
+        document = asdict(oriented(fragment, UNKNOWN_DIRECTION)) | {"direction": None}
+        payload = arrival.payload or orjson.dumps(document, np.ndarray.tolist)
         return Arrival(BadRecord(Reason.INVALID, detail, fragment.id), arrival.source, payload)
 
 
 def _motion(fragment: Fragment) -> tuple[float, float] | None:
     """How far it travels along x, with an outlier at either end ignored, and its usual y."""
-    t, x, y = samples_of(fragment)
-    if not len(t) == len(x) == len(y):
+    _, x, y = usable(fragment)
+    if not len(x):
         return None
-    usable = np.flatnonzero(np.isfinite(t) & np.isfinite(x) & np.isfinite(y))
-    if not len(usable):
-        return None
-    along = x[usable[t[usable].argsort(kind="stable")]].tolist()
-    first, last = (sorted(along[:3])[1], sorted(along[-3:])[1]) if len(along) > 5 else (along[0], along[-1])
-    return last - first, np.sort(y[usable]).item(len(usable) // 2)
+    first, last = (sorted(x[:3].tolist())[1], sorted(x[-3:].tolist())[1]) if len(x) > 5 else (x.item(0), x.item(-1))
+    return last - first, np.sort(y).item(len(y) // 2)

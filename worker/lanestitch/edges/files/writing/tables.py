@@ -1,0 +1,128 @@
+"""Records as tables, in CSV, in Parquet or in memory: one row a sample, or one row a reject."""
+
+import contextlib
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from lanestitch.edges.files.documents.cells import escape
+from lanestitch.edges.files.documents.layouts import Beside, Record, Write, document_of, dumps
+from lanestitch.edges.files.io.extras import arrow
+from lanestitch.edges.files.io.formats import Kind
+from lanestitch.edges.files.io.json_text import Document
+
+_SAMPLES = ("timestamp", "x_position", "y_position")
+_SIZE = ("length", "width", "height", "vehicle_class")
+_COLUMNS: dict[Kind, tuple[str, ...]] = {
+    "fragments": (
+        *("id", *_SAMPLES, "direction", "corridor", "segment", "camera", *_SIZE),
+        *("detection_confidence", "format_version"),
+    ),
+    "trajectories": (
+        *("id", *_SAMPLES, "speed", "imputed", "direction", "corridor", *_SIZE),
+        *("late", "continues", "fragment_ids", "links", "format_version"),
+    ),
+    "rejects": (
+        *("reason", "detail", "source", "fragment_id", "corridor", "segment"),
+        *("payload", "payload_base64", "format_version"),
+    ),
+}
+_TYPES = {"direction": "int8", "format_version": "int8", "imputed": "bool", "late": "bool"}
+_TYPES |= dict.fromkeys((*_SIZE[:3], "detection_confidence"), "float64")
+"""Of what is neither text nor a sample's number."""
+_TEXTS = {name for names in _COLUMNS.values() for name in names} - {*_SAMPLES, "speed", *_TYPES}
+_ROW_GROUP = 1 << 17
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+"""With the semicolon and the tab, at which a spreadsheet may cut a cell and find a formula in the rest."""
+
+
+def columns_of(kind: Kind, more: Iterable[str]) -> tuple[str, ...]:
+    return (*_COLUMNS[kind][:4], *more, *_COLUMNS[kind][4:])
+
+
+@contextlib.contextmanager
+def csv_writer(file: BinaryIO, kind: Kind, flush: bool, more: Beside) -> Iterator[Write]:
+    names = columns_of(kind, more)
+    numbers, flagged = names[1 : names.index("direction")] if kind != "rejects" else (), "imputed" in names
+
+    def write(record: Record, beside: Beside) -> None:
+        """orjson spells all of a track's numbers in one call, and what its rows share goes between them."""
+        document = document_of(record) | beside
+        if not numbers:
+            file.write(csv_line(document[field] for field in names))
+            return
+        text = dumps(np.ascontiguousarray(np.array([document[field] for field in numbers]).T)).replace(b"null", b"")
+        rows = text[2 : -4 if flagged else -2].split(b".0],[" if flagged else b"],[")
+        others = [document.get(field) for field in names[len(numbers) + 1 :]]
+        name, cells = _cell(document["id"]) + b",", list(map(_cell, others))
+        shared = (b"" if type(value) is tuple else cell for value, cell in zip(others, cells, strict=True))
+        end = b"," + b",".join(shared) + b"\n"
+        file.write(name + (rows[0] or b"," * (len(numbers) - 1)) + b"," + b",".join(cells) + b"\n")
+        if len(rows) > 1:
+            file.write(name + (end + name).join(rows[1:]) + end)
+
+    file.write(csv_line(names))
+    yield write
+
+
+@contextlib.contextmanager
+def parquet_writer(file: BinaryIO, kind: Kind, flush: bool, more: Beside) -> Iterator[Write]:
+    names, held, rows = columns_of(kind, more), list[Document](), 0
+
+    def write(record: Record, beside: Beside) -> None:
+        nonlocal rows
+        held.append(document_of(record) | beside)
+        if (rows := rows + len(held[-1].get("timestamp", "1"))) >= _ROW_GROUP:
+            writer.write_table(arrow_table(held, names))
+            held.clear()
+            rows = 0
+
+    schema = arrow_table([], names).schema
+    texts = [field.name for field in schema if str(field.type) != "double" or field.name in _TYPES]
+    with arrow("Parquet", "parquet").ParquetWriter(file, schema, use_dictionary=texts, store_schema=False) as writer:
+        try:
+            yield write
+        finally:
+            writer.write_table(arrow_table(held, names))
+
+
+def arrow_table(documents: Sequence[Document], names: Sequence[str]) -> Any:
+    pa, columns = arrow("Parquet"), {}
+    for name in names:
+        values, rows = column_of(documents, name)
+        if rows is None:
+            columns[name] = pa.array(values)
+        elif name in _TYPES:
+            columns[name] = pa.array(values, _TYPES[name]).take(rows)
+        else:
+            columns[name] = pa.array(values, "string").dictionary_encode().take(rows)
+    return pa.table(columns)
+
+
+def column_of(documents: Sequence[Document], name: str) -> tuple[Any, Any]:
+    """A value for each row; or a few values, and which each row has. A list, as JSON, is in a track's first row."""
+    values = [document.get(name) for document in documents]
+    if name == "imputed" or not (name in _TYPES or name in _TEXTS):
+        return np.concatenate(values) if values else np.zeros(0, _TYPES.get(name, float)), None
+    rows = np.repeat(np.arange(len(values)), np.array([len(each.get("timestamp", "1")) for each in documents], int))
+    if values and type(values[0]) is tuple:
+        return [*(dumps(each).decode() for each in values), None], np.where(
+            np.diff(rows, prepend=-1), rows, len(values)
+        )
+    return values, rows
+
+
+def csv_line(values: Iterable[object]) -> bytes:
+    """One row, in which no text can run as a formula."""
+    return b",".join(map(_cell, values)) + b"\n"
+
+
+def _cell(value: object) -> bytes:
+    if type(value) is tuple:
+        value = dumps(value).decode()
+    if not isinstance(value, str):
+        return dumps(int(value) if isinstance(value, bool) else value).replace(b"null", b"")
+    text = escape(value)
+    return ('"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text).encode()

@@ -1,0 +1,165 @@
+"""Does it look like traffic on one road? Each check gives the likely cause if it does not."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from lanestitch.edges.roads.axis import Chords, slant
+from lanestitch.edges.roads.centreline import Centreline, Points
+from lanestitch.edges.roads.given import Floats
+from lanestitch.edges.roads.survey import Sketches
+
+# Feet and seconds.
+_SLOWEST_RATE, _FASTEST_RATE = 10.0, 1e-4
+_TOO_FAST = 190.0
+"""No road's median speed is 130 mph."""
+_CRAWL, _NO_ROAD = 0.6, 30.0
+_METRIC_WIDTH, _METRIC_LENGTH = 3.5, 8.0
+"""The usual vehicle is smaller than this in metres, and larger in feet."""
+_TOO_WIDE, _TOO_LONG = 13.0, 110.0
+_TIGHTEST_BEND = 150.0
+_ACROSS = np.radians(30)
+_CROSSING = 0.1
+_FEW = 3
+
+_PIXELS = "pixels, which need the camera's calibration to the ground"
+_SMALL_UNITS = "centimetres or millimetres (end the column's name in _cm or _mm)"
+
+
+def time_fault(sketches: Sketches, unit: str | None) -> str | None:
+    """`unit` is what the user said."""
+    t, step = sketches.t, float(np.median(sketches.step))
+    if unit is None and re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\d{3})*", f"{t[0, 0]:.0f}"):
+        return f"times such as {t[0, 0]:.0f} look like a date and time of day written as digits: write them as ISO 8601"
+    if unit in (None, "ms") and _is_clock(t / 1000 if step >= _SLOWEST_RATE else t):
+        layout = "hhmmssfff" if unit or step >= _SLOWEST_RATE else "hhmmss"
+        return f"the times skip from 59 to 100 seconds, as a time of day written as digits: give --time-unit {layout}"
+    if unit is not None or np.median(sketches.samples) < _FEW:
+        return None
+    apart = f"samples are {step:g} apart, which no camera gives in seconds. Are the times in"
+    if step >= _SLOWEST_RATE:
+        return f"{apart} milliseconds, or the time of day as digits? Give --time-unit ms, us, ns or hhmmssfff"
+    return f"{apart} days or hours? Convert them to seconds" if step <= _FASTEST_RATE else None
+
+
+def scale_fault(sketches: Sketches, tracks: Points, feet: float) -> str | None:
+    """`tracks` are in feet, if the run's unit, which has so many `feet`, is the right one."""
+    if sketches.given.degrees and np.median(np.abs(sketches.y)) > 90:
+        return "the latitudes are beyond 90: are latitude and longitude swapped, or not in degrees?"
+    length, width = _usual(sketches.length), _usual(sketches.width)
+    if width * feet < _METRIC_WIDTH and length * feet < _METRIC_LENGTH:
+        return f"the usual vehicle is {length:g} by {width:g}, which is small in feet: is it in metres? Give --units metres"
+    larger = f"{'feet (leave out --units metres), ' * (feet > 1)}{_PIXELS}, or {_SMALL_UNITS}"
+    judged = (sketches.samples >= 5) & (np.ptp(sketches.t, axis=1) > 0)
+    if judged.any():
+        tracks, durations = tracks[judged], np.ptp(sketches.t[judged], axis=1)
+        velocity = (tracks[:, -1] - tracks[:, 0]) / durations
+        if (speed := float(np.median(np.abs(velocity)))) > _TOO_FAST:
+            mph = f"{speed * 15 / 22:,.0f} mph"
+            return f"the usual speed is {mph}. Are the positions in {larger}? Or is the frame rate or time unit wrong?"
+        if not sketches.given.degrees and (fault := _too_slow(tracks, velocity, feet)):
+            return fault
+    if width * feet > _TOO_WIDE or length * feet > _TOO_LONG:
+        size = f"{width:g} wide" if width * feet > _TOO_WIDE else f"{length:g} long"
+        return f"the usual vehicle is {size}. Are the sizes in {larger}? Or are length and width swapped?"
+    return None
+
+
+def lane_fault(sketches: Sketches, across: Floats, feet: float) -> str | None:
+    """`across` is in feet, like the tracks."""
+    numbers = np.unique(sketches.y)
+    if len(numbers) > 1 and not (numbers % 1).any() and np.median(np.diff(numbers)) == 1:
+        stays = np.mean(sketches.y[:, 1:] == sketches.y[:, :-1])
+        if len(numbers) <= 12 and stays > 0.95 and np.abs(numbers).max() <= 20:
+            seen = ", ".join(f"{number:g}" for number in numbers)
+            return f"y is only ever {seen}: if it is a lane number, name its column with --columns lane=NAME"
+    spacing = _lane_spacing(across)
+    if feet == 1 and 2.6 < spacing < 4.4:
+        return f"the lanes are {spacing:.1f} apart, which is narrow in feet: are they in metres? Give --units metres"
+    return None
+
+
+def shape_fault(chords: Chords, line: Centreline | None) -> str | None:
+    """With no line, the road is the x axis."""
+    if not len(chords.track):
+        return None
+    crossing = crossing_share(chords, line)
+    steps, same = chords.steps, chords.track[1:] == chords.track[:-1]
+    turns = np.angle(steps[1:] / steps[:-1])
+    tight = same & (np.abs(turns) * _TIGHTEST_BEND > np.abs(steps[1:])) & (np.abs(turns) < 2.5)
+    turning = len(np.unique(chords.track[1:][tight])) / chords.tracks
+    if crossing * chords.tracks > 1 and crossing >= _CROSSING:
+        sign = f"{crossing:.0%} of the moving tracks cross the main direction of motion"
+    elif line is not None and turning > 0.25:
+        sign = f"{turning:.0%} of the moving tracks turn sharply"
+    else:
+        return None
+    return (
+        f"{sign}: this looks like a junction or a roundabout, and lanestitch follows one road. Keep the tracks of one "
+        "road, or give each road a corridor; for a hairpin or a loop, give --centreline"
+    )
+
+
+def crossing_share(chords: Chords, line: Centreline | None) -> float:
+    heading = 1.0 if line is None else line.heading(line.to_road((chords.start + chords.end) / 2)[0])
+    across = np.bincount(chords.track, slant(chords.steps / heading) > _ACROSS)
+    return np.count_nonzero(across > np.bincount(chords.track) / 4) / max(chords.tracks, 1)
+
+
+def doubts(sketches: Sketches, tracks: Points, across: Floats, feet: float) -> Iterator[str]:
+    """What is odd, but may be true."""
+    if (width := _usual(sketches.width)) * feet < _METRIC_WIDTH:
+        yield f"the usual vehicle is {width:g} {'feet' if feet == 1 else 'metres'} wide; if it is metres, add --units metres"
+    speeds = np.abs(tracks[:, -1] - tracks[:, 0]) / np.maximum(np.ptp(sketches.t, axis=1), 1e-9)
+    if np.median(sketches.step) == 1 and np.median(sketches.samples) > 10 and np.quantile(speeds, 0.9) < 15:
+        yield "the times count in ones, and all is slow: if they are frames, give --columns frame=NAME and --frame-rate"
+    if (spacing := _lane_spacing(across)) > 19 and np.median(speeds) > 110:
+        yield f"the lanes are {spacing / feet:.0f} apart, and all is fast: are the positions in pixels?"
+
+
+def _is_clock(seconds: Floats) -> bool:
+    """Whether these are hhmmss: many lie on both sides of a hundred, and none in the forty before it."""
+    within, minute = seconds % 100, seconds // 100
+    if within.max() >= 60 or (minute % 100).max() >= 60 or not 0 <= minute.min() <= minute.max() < 2400:
+        return False
+    return bool(np.isin(minute[within > 59] + 1, minute[within < 1]).any()) and np.ptp(seconds) < 240_000
+
+
+def _too_slow(tracks: Points, velocity: Points, feet: float) -> str | None:
+    """A jam is slow too, but it fills a long road; and a parked vehicle jitters, where these move steadily."""
+    x, y = tracks.real / feet, tracks.imag / feet
+    for values, speeds, others in (x, velocity.real, velocity.imag), (y, velocity.imag, velocity.real):
+        steady = np.abs(values[:, -1] - values[:, 0]) > 0.8 * np.abs(np.diff(values)).sum(axis=1)
+        fastest = np.quantile(np.abs(speeds), 0.9) / feet
+        if steady.mean() > 0.6 and fastest < _CRAWL and np.median(np.abs(others)) < 2 * _CRAWL:
+            moves = f"nothing moves faster than {fastest:.2g} a second"
+            if max(np.ptp(x), np.ptp(y)) < 1 and fastest < 2e-3 and max(np.abs(x).max(), np.abs(y).max()) <= 360:
+                return f"{moves}: if x and y are degrees, name them with --columns longitude=NAME,latitude=NAME"
+            if np.ptp(values) < _NO_ROAD:
+                units = "miles or kilometres (end the column's name in _mi or _km), degrees, or shares of an image"
+                return f"{moves}. Are the positions in {units}?"
+            if steady.mean() > 0.9 and np.quantile(np.abs(velocity), 0.9) < _CRAWL / 3:
+                return f"{moves}. Are the times in milliseconds (--time-unit), or frames (--frame-rate)?"
+    return None
+
+
+def _lane_spacing(across: Floats) -> float:
+    """NaN unless the tracks keep to a few narrow bands, of which at least two are neighbours."""
+    places = np.sort(np.median(across, axis=1))
+    if len(places) < 2 * _FEW:
+        return np.nan
+    # Bands are parted by stretches that hold hardly any track.
+    stride = max(1, len(places) // 50)
+    bands = np.split(places[::stride], np.flatnonzero(np.diff(places[::stride]) > 1.2) + 1)
+    bands = [band for band in bands if len(band) * stride >= max(2, len(places) / 20)]
+    gaps = np.diff([np.median(band) for band in bands])
+    if not len(gaps) or sum(map(len, bands)) * stride < 0.8 * len(places) or max(map(np.ptp, bands)) > 0.7 * gaps.min():
+        return np.nan
+    # In one lane of feet, two cameras' offsets make two bands. Lanes of metres are never 12 apart besides.
+    return float(np.median(gaps) if gaps.min() > 4.4 or np.mean(gaps < 4.4) <= 0.5 else gaps.min())
+
+
+def _usual(sizes: Floats) -> float:
+    known = sizes[np.isfinite(sizes)]
+    return float(np.median(known)) if len(known) >= _FEW else np.nan
