@@ -19,9 +19,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         action="extend",
         help="the file's names, or column numbers, for id, timestamp, x, y and other fields; FIELD= leaves one out",
     )
-    group.add_argument(
-        "--time-unit", choices=("s", "ms", "us", "ns", "hhmmss", "hhmmssfff"), help="of times that are numbers"
-    )
+    group.add_argument("--time-unit", choices=("s", "ms", "us", "ns", "hhmmss", "hhmmssfff"), help="of numbers")
     group.add_argument("--frame-rate", metavar="HZ", type=float, help="take a table's times from its frame numbers")
     group.add_argument("--decimal", choices=tuple(_DECIMAL_MARKS), help="a table's decimal mark")
     group.add_argument("--encoding", metavar="NAME", help="of text that is neither UTF-8 nor UTF-16, such as cp1251")

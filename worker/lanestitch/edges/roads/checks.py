@@ -23,7 +23,7 @@ _ACROSS = np.radians(30)
 _CROSSING = 0.1
 _FEW = 3
 
-_PIXELS = "pixels, which need the camera's calibration to the ground"
+_PIXELS = "pixels (project them onto the ground first)"
 _SMALL_UNITS = "centimetres or millimetres (end the column's name in _cm or _mm)"
 
 
@@ -49,7 +49,7 @@ def scale_fault(sketches: Sketches, tracks: Points, feet: float) -> str | None:
         return "the latitudes are beyond 90: are latitude and longitude swapped, or not in degrees?"
     length, width = _usual(sketches.length), _usual(sketches.width)
     if width * feet < _METRIC_WIDTH and length * feet < _METRIC_LENGTH:
-        return f"the usual vehicle is {length:g} by {width:g}, which is small in feet: is it in metres? Give --units metres"
+        return f"the usual vehicle is {length:g} by {width:g}, small for feet: for metres, give --units metres"
     larger = f"{'feet (leave out --units metres), ' * (feet > 1)}{_PIXELS}, or {_SMALL_UNITS}"
     judged = (sketches.samples >= 5) & (np.ptp(sketches.t, axis=1) > 0)
     if judged.any():
@@ -110,7 +110,7 @@ def crossing_share(chords: Chords, line: Centreline | None) -> float:
 def doubts(sketches: Sketches, tracks: Points, across: Floats, feet: float) -> Iterator[str]:
     """What is odd, but may be true."""
     if (width := _usual(sketches.width)) * feet < _METRIC_WIDTH:
-        yield f"the usual vehicle is {width:g} {'feet' if feet == 1 else 'metres'} wide; if it is metres, add --units metres"
+        yield f"the usual vehicle is {width:g} wide, narrow for feet; if it is metres, add --units metres"
     speeds = np.abs(tracks[:, -1] - tracks[:, 0]) / np.maximum(np.ptp(sketches.t, axis=1), 1e-9)
     if np.median(sketches.step) == 1 and np.median(sketches.samples) > 10 and np.quantile(speeds, 0.9) < 15:
         yield "the times count in ones, and all is slow: if they are frames, give --columns frame=NAME and --frame-rate"

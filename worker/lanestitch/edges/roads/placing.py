@@ -116,7 +116,7 @@ class Placer:
                     if frame := self._frame_of(corridor, sketches, final):
                         frames[corridor] = frame
             except _Nonsense as fault:
-                raise LanestitchError(f"{sketches.source}: {fault}. (--coordinates road skips this check)") from None
+                raise LanestitchError(f"{sketches.source}: {fault} (--coordinates road skips this check)") from None
         return frames
 
     def _frame_of(self, corridor: str, sketches: Sketches, final: bool) -> Frame | None:
@@ -183,7 +183,7 @@ class _Nonsense(Exception):
 
 def _refuse(fault: str | None) -> None:
     if fault:
-        raise _Nonsense(fault.removesuffix("."))
+        raise _Nonsense(fault)
 
 
 def _account(corridor: str, frame: Frame, axis: str, feet: float) -> str:

@@ -29,6 +29,7 @@ AVRO_MAGIC = b"Obj\x01"
 _log = logging.getLogger(__name__)
 
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+_NOT_DATA = re.compile(r"(^|/)(\.|__|readme|licen)|meta\.csv$", re.IGNORECASE)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -60,9 +61,7 @@ def open_members(path: StrPath) -> Iterator[tuple[str, Format | None, io.Buffere
             return
         try:
             with seekable(stream) as file, zipfile.ZipFile(file) as archive:
-                names = sorted(
-                    name for name in archive.namelist() if not re.search(r"(?i)(^|/)([._]\W?_|\.|readme|licen)", name)
-                )
+                names = sorted(name for name in archive.namelist() if not _NOT_DATA.search(name))
                 if "[Content_Types].xml" in names or not (names := [each for each in names if suffix_of(each) in READ]):
                     raise LanestitchError(f"{label(path)} is a workbook, or has no file of data: save the sheet as CSV")
                 for member in names:

@@ -51,7 +51,7 @@ class Recording:
     """Send `rosters`, then iterate once. A pipe keeps its order, and has no rosters but those in it."""
 
     def __init__(self, reading: Reading) -> None:
-        self._arrivals = reading.arrivals
+        self._arrivals, self.name = reading.arrivals, reading.name
         self.beside = reading.placer.beside
         """Gives a track in the source's own coordinates, if those were not the road's."""
         self.rosters: list[Roster] = []
@@ -87,7 +87,7 @@ class _Sorted(Recording):
 
     def __init__(self, reading: Reading, entries: Sorter[_Entry], spans: Sorter[_Span] | None) -> None:
         super().__init__(reading)
-        self._name, self._entries, self._spans, self._now = reading.name, entries, spans, time.time()
+        self._entries, self._spans, self._now = entries, spans, time.time()
         self._parts: dict[str, int] = defaultdict(int)
         self._places: dict[int, dict[Place, bool]] = defaultdict(dict)
         """For each part, the places named in it, and whether a roster can hold them."""
@@ -110,7 +110,7 @@ class _Sorted(Recording):
         parts_with_spans = next(spans, None)
         for part, entries in groupby(self._entries, lambda entry: entry[0]):
             if part:
-                yield from (Arrival(roster, self._name) for roster in self._rosters(part))
+                yield from (Arrival(roster, self.name) for roster in self._rosters(part))
             marker = None
             while parts_with_spans and parts_with_spans[0] < part:
                 parts_with_spans = next(spans, None)
@@ -120,7 +120,7 @@ class _Sorted(Recording):
             for _, end, rank, name, _, _, source, payload, record in entries:
                 if rank == _FRAGMENT:
                     if marker and end <= self._now:
-                        yield from (Arrival(mark, self._name) for mark in marker.before(end))
+                        yield from (Arrival(mark, self.name) for mark in marker.before(end))
                     t, x, y, others = record
                     record = Fragment(name, np.frombuffer(t), np.frombuffer(x), np.frombuffer(y), *others)
                 elif rank == _FAULT:

@@ -54,9 +54,8 @@ def open_arrivals(source: Source, options: InputOptions) -> Iterator[Reading]:
             _arrivals(*_documents(part, options, interpreter, False, number + len(paths) > 1), part.name, live)
             for number, part in enumerate(chain([first], parts))
         )
-        with contextlib.closing(
-            with_directions(placer.place(_told_apart(files), live=live), wait=not live)
-        ) as arrivals:
+        placed = placer.place(_told_apart(files), live=live)
+        with contextlib.closing(with_directions(placed, wait=not live)) as arrivals:
             yield Reading(arrivals, first.name, live, placer)
 
 

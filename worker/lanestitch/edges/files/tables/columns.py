@@ -53,9 +53,8 @@ class Columns:
         self._table, self._options, self._where = table, options, f"{table.name}:{table.line}"
         self.layout = layout = layout_of(table.header, options.layout)
         if missing := lacking(table.header, options):
-            raise LanestitchError(
-                f"{table.name}: no column for {', '.join(missing)}; it has {', '.join(table.header):.400}"
-            )
+            names = ", ".join(table.header)
+            raise LanestitchError(f"{table.name}: no column for {', '.join(missing)}; it has {names:.400}")
         chosen = _chosen(table.header, layout, options)
         found = {field: places for field in ALIASES if (places := candidates(field, table.header, chosen))}
         self.along, self.across = position_fields(found, options.columns)
@@ -105,9 +104,7 @@ class Columns:
         if rounded:
             cause = f"a spreadsheet has rounded every {self._title('timestamp')} to the likes of {cells[0]}"
         elif "frame" not in self.places:
-            raise LanestitchError(
-                f"{self._where}: --frame-rate needs frame numbers: name them with --columns frame=NAME"
-            )
+            raise LanestitchError(f"{self._where}: --frame-rate needs frame numbers: give --columns frame=NAME")
         if self.frame_rate is None or "frame" not in self.places:
             advice = "give --frame-rate to use the frame numbers" if "frame" in self.places else "use the original file"
             raise LanestitchError(f"{self._where}: {cause}: {advice}")
@@ -135,11 +132,9 @@ class Columns:
         run, said = self._options.units or "feet", []
         if self.layout:
             time = f"at {self.frame_rate:g} Hz" if self.frame_rate else f"in {self.time_unit or 'seconds'}"
-            point = f", at {as_laid_out.point}" if as_laid_out else ""
-            said.append(
-                f"read as {self.layout.title} (see --layout): {self._title('timestamp')} {time}; {self._title(self.along)}"
-                f" and {self._title(self.across)} in {units}{point}{f'; results are in {run}' * (units != run)}"
-            )
+            place = f"{self._title(self.along)} and {self._title(self.across)} in {units}"
+            place += (f", at {as_laid_out.point}" if as_laid_out else "") + f"; results are in {run}" * (units != run)
+            said.append(f"read as {self.layout.title} (see --layout): {self._title('timestamp')} {time}; {place}")
         for field, scale in self.scales.items():
             if field == "lane":
                 said.append(f"{self._title(field)} stands in for y, with lanes {scale:.3g} {run} wide")
@@ -160,6 +155,5 @@ def _chosen(header: list[str], layout: Layout | None, options: InputOptions) -> 
     """The user's names outrank the layout's, and one for x or y takes the place of all the layout's for it."""
     replaced = {field for group in (ALONG, ACROSS) if options.columns.keys() & set(group) for field in group}
     names = {field: names and spelling(names, header) for field, names in (layout.columns.items() if layout else ())}
-    return {field: name for field, name in names.items() if name is not None and field not in replaced} | dict(
-        options.columns
-    )
+    kept = {field: name for field, name in names.items() if name is not None and field not in replaced}
+    return {**kept, **options.columns}

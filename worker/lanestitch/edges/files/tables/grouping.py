@@ -50,12 +50,12 @@ class Samples:
         """Read the table, and give its bad rows."""
         places, header = self._columns.places, self._table.header
         words = [places[field] for field in (*self._names, *self._said_once, *self.labels)]
-        for batch in self._table.batches(
-            [places[each] for each in self._numeric], words, self._columns.numbers.decimal
-        ):
+        numbers, bad = [places[each] for each in self._numeric], list[Found]()
+        for batch in self._table.batches(numbers, words, self._columns.numbers.decimal):
             if not isinstance(batch, Batch):
-                yield batch
-            elif len(batch.lines):
+                bad.append(batch)
+                continue
+            if len(batch.lines):
                 faults: dict[int, str] = {}
                 values = [self._numbers(field, batch, faults) for field in self._numeric]
                 ids = self._words("id", batch)
@@ -63,11 +63,13 @@ class Samples:
                 # A row with neither an id nor a place is a frame in which nothing was seen.
                 for row in np.flatnonzero(dropped & ~(np.isnan(values[1]) & np.isnan(values[2]))).tolist():
                     faults[row] = NO_ID_DETAIL if ids.words[ids.codes[row]] else f"{header[places['id']]} is empty"
-                for row, detail in sorted(faults.items()):
+                for row, detail in faults.items():
                     fault, dropped[row] = BadRecord(Reason.INVALID, detail, ids.words[ids.codes[row]] or None), True
-                    yield fault, f"{self._table.name}:{batch.lines[row]}", batch.original(row)
+                    bad.append((fault, f"{self._table.name}:{batch.lines[row]}", batch.original(row)))
                 if not dropped.all():
                     self._shelve(batch, values, np.flatnonzero(~dropped))
+            yield from sorted(bad, key=lambda found: int(found[1].rpartition(":")[2]))
+            bad.clear()
 
     def __iter__(self) -> Iterator[tuple[list[Document], list[int], Floats]]:
         """Many tracks at a time: what each says once, how many rows it has, and a column for each of `fields`."""

@@ -50,9 +50,7 @@ class TextTable(Table):
         lines = next(self._blocks, b"").splitlines(keepends=True)
         _, self.line, self.delimiter, self.header, self._skipped = self._find_header(lines, lacking, layout)
         if self.header and (missing := lacking(self.header)):
-            found = (
-                "the nearest thing to a header has" if self._skipped == self.line else "it has no header, but columns"
-            )
+            found = "the nearest thing to a header has" if self._skipped == self.line else "its columns are"
             raise LanestitchError(
                 f"{name}:{self.line}: no column for {', '.join(missing)}; {found} {', '.join(self.header):.400}"
             )
@@ -98,12 +96,12 @@ class TextTable(Table):
         if self.delimiter == " ":
             block = b"\n".join(b" ".join(line.split()) for line in lines())
         with contextlib.suppress(LanestitchError, ValueError):  # There is no pyarrow, or it finds fault.
-            pa, reader = arrow(""), arrow("", "csv")
+            pa, reader, names = arrow(""), arrow("", "csv"), list(map(str, range(len(self.header))))
             types = {str(each): pa.float64() if each in floats else pa.dictionary("int32", "string") for each in places}
             parsed = reader.read_csv(
                 pa.py_buffer(block),
-                reader.ReadOptions(False, len(block) + 1, column_names=list(map(str, range(len(self.header))))),
-                reader.ParseOptions(self.delimiter, newlines_in_values=True, ignore_empty_lines=False),
+                reader.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=names),
+                reader.ParseOptions(delimiter=self.delimiter, newlines_in_values=True, ignore_empty_lines=False),
                 reader.ConvertOptions(column_types=types, include_columns=list(types), decimal_point=decimal or "."),
             )
             if parsed.num_rows == count:

@@ -80,10 +80,8 @@ class TypedTable(Table):
             count = len(first.codes if isinstance(first := columns[places[0]], Words) else first)
 
             def original(row: int, columns: Mapping[int, Column] = columns) -> bytes:
-                cells = (
-                    each.words[each.codes[row]] if isinstance(each, Words) else each[row] for each in columns.values()
-                )
-                return lossless_json(dict(zip((self.header[place] for place in places), cells, strict=True))).encode()
+                cells = {at: c.words[c.codes[row]] if isinstance(c, Words) else c[row] for at, c in columns.items()}
+                return lossless_json({self.header[place]: cell for place, cell in cells.items()}).encode()
 
             yield Batch(columns, np.array(lines) if lines else done + 1 + np.arange(count), original)
             done += count

@@ -99,9 +99,8 @@ def _buffer(array: Any, dtype: Any, missing: Any) -> Any:
     values = np.frombuffer(content, dtype, array.offset + len(array))[array.offset :]
     if not array.null_count:
         return values
-    return np.where(
-        np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")[array.offset :][: len(array)], values, missing
-    )
+    known = np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")
+    return np.where(known[array.offset :][: len(array)], values, missing)
 
 
 def _turned(documents: list[dict[str, Any]]) -> dict[str, list[Any]]:

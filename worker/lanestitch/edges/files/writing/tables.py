@@ -108,9 +108,8 @@ def column_of(documents: Sequence[Document], name: str) -> tuple[Any, Any]:
         return np.concatenate(values) if values else np.zeros(0, _TYPES.get(name, float)), None
     rows = np.repeat(np.arange(len(values)), np.array([len(each.get("timestamp", "1")) for each in documents], int))
     if values and type(values[0]) is tuple:
-        return [*(dumps(each).decode() for each in values), None], np.where(
-            np.diff(rows, prepend=-1), rows, len(values)
-        )
+        rows = np.where(np.diff(rows, prepend=-1), rows, len(values))
+        values = [*(dumps(each).decode() for each in values), None]
     return values, rows
 
 
