@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from lanestitch.edges.kafka.producing.producer import Producer
     from lanestitch.errors import LanestitchError
+    from lanestitch.library.functions import read, stitch
+    from lanestitch.library.results import Result
     from lanestitch.stream.records.public import Fragment, Link, ProgressMark, Reason, Reject, Trajectory
     from lanestitch.stream.records.settings import Settings
     from lanestitch.stream.stitcher import Stitcher
@@ -21,17 +23,28 @@ __all__ = [
     "ProgressMark",
     "Reason",
     "Reject",
+    "Result",
     "Settings",
     "Stitcher",
     "Trajectory",
+    "read",
+    "stitch",
 ]
 
 _HOMES = {
     "LanestitchError": "errors",
     "Producer": "edges.kafka.producing.producer",
+    "Result": "library.results",
     "Settings": "stream.records.settings",
     "Stitcher": "stream.stitcher",
+    "read": "library.functions",
+    "stitch": "library.functions",
 }
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]
+
 
 if not TYPE_CHECKING:
 

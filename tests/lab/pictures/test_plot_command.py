@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from lanestitch.lab.pictures.points import SAMPLE, lane_centres, thinned
+from lanestitch.edges.roads.lanes import lane_centres
+from lanestitch.lab.pictures.points import SAMPLE, thinned
 
 START = 1_700_000_000
 

@@ -76,9 +76,9 @@ def run(args: argparse.Namespace, config: "Config") -> int:
 
 def _export_results(args: argparse.Namespace, config: "Config", selection: "Selection") -> None:
     from lanestitch.edges.files.io.progress import progress_bar
-    from lanestitch.edges.files.writing.tally import open_tally
     from lanestitch.edges.kafka.consuming.export import read_results
     from lanestitch.edges.kafka.consuming.repeats import Repeats
+    from lanestitch.library.tally import open_tally
     from lanestitch.stream.records.public import Reject, Trajectory
 
     counts, repeats = Counter[type](), Repeats()

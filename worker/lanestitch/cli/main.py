@@ -33,6 +33,7 @@ COMMANDS = (
     "settings",
     "simulate",
     "evaluate",
+    "measure",
     "plot",
     "demo",
 )

@@ -1,4 +1,4 @@
-"""`lanestitch plot`: time-space diagrams, and the charts of a run."""
+"""`lanestitch plot`: time-space diagrams, the speed field, and the charts of a run."""
 
 import argparse
 import math
@@ -7,17 +7,20 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from lanestitch.cli.export import time_argument
 from lanestitch.cli.inputs import add_input_options, input_options
+from lanestitch.cli.measure import add_cell_options
 from lanestitch.errors import LanestitchError, SettingsError
 
 if TYPE_CHECKING:
     from lanestitch.edges.config.sections import Config
     from lanestitch.lab.pictures.points import Extent
+    from lanestitch.lab.pictures.sources import Source
 
 HELP = "draw fragments and trajectories in time and space, lane by lane"
 EXAMPLES = """
     lanestitch plot fragments.jsonl trajectories.jsonl -o before-and-after.png
     lanestitch plot trajectories.jsonl -o waves.png --colour speed --direction 1 --lane 2
     lanestitch plot trajectories.jsonl -o close.svg --from +60 --to +120 --x-from 500 --x-to 1500
+    lanestitch plot trajectories.jsonl -o field.png --field --by-lane  a heat map of speed
     lanestitch plot fragments.jsonl -o run.png --run  graph size, and time in each step
 """
 KAFKA = False
@@ -35,6 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", metavar="IN", nargs="+", help="fragments or trajectories; each file is a column")
     parser.add_argument("-o", "--output", metavar="OUT", type=Path, required=True, help=", ".join(_FORMATS))
     parser.add_argument("--run", action="store_true", help="stitch the fragments, and chart that run instead")
+    parser.add_argument("--field", action="store_true", help="draw the speed in each cell of a grid instead")
     add = parser.add_argument_group("time-space diagrams").add_argument
     add("--colour", "--color", choices=("vehicle", "speed"), help="(default: vehicle)")
     add("--from", metavar="TIME", dest="start", type=_time, help="Unix seconds, ISO 8601, or +SECONDS from the start")
@@ -44,6 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--corridor", metavar="NAME")
     add("--direction", type=int, choices=(1, -1))
     add("--lane", metavar="N", type=int, action="append", help="from 1, in order of rising y; may be repeated")
+    add_cell_options(parser)
     add_input_options(parser)
 
 
@@ -56,6 +61,8 @@ def run(args: argparse.Namespace, config: "Config") -> int:
     check_outputs([args.output], [*args.inputs, args.config])
     if not can_draw():
         raise LanestitchError(HOW_TO_INSTALL)
+    if args.field and (args.run or len(args.inputs) > 1):
+        raise SettingsError("--field takes one file, and no --run")
     (_chart_run if args.run else _draw_diagram)(args, config)
     return 0
 
@@ -95,6 +102,9 @@ def _draw_diagram(args: argparse.Namespace, config: "Config") -> None:
         raise SettingsError("--from must be before --to")
     if not x_range[0] < x_range[1]:
         raise SettingsError("--x-from must be less than --x-to, whatever the direction")
+    if args.field:
+        _draw_field(args, config, sources[0], (start, end))
+        return
     view = View(corridor=args.corridor, direction=args.direction, times=(start, end), x_range=x_range)
     columns = [
         time_space.Column(Path(label(source.path)).name, source.kind, gather(source, view, extent))
@@ -104,6 +114,18 @@ def _draw_diagram(args: argparse.Namespace, config: "Config") -> None:
         raise LanestitchError(f"there is nothing to draw: {_what_there_is(extent)}")
     units, by_speed = config.stitching.units, args.colour == "speed"
     time_space.draw(args.output, columns, extent.origin, units=units, by_speed=by_speed, lanes=args.lane or ())
+
+
+def _draw_field(args: argparse.Namespace, config: "Config", source: "Source", times: tuple[float, float]) -> None:
+    from lanestitch.lab.measures.traffic import Cells, Traffic
+    from lanestitch.lab.pictures import speed_field
+
+    place = {"length": args.length, "x_from": args.x_from, "x_to": args.x_to}
+    cells = Cells(seconds=args.seconds, by_lane=args.by_lane or bool(args.lane), times=times, **place)
+    tracks = (
+        each for each in source if args.corridor in (None, each.corridor) and args.direction in (None, each.direction)
+    )
+    speed_field.draw(args.output, Traffic(tracks, config.stitching.units, cells), args.lane or ())
 
 
 def _what_there_is(extent: "Extent") -> str:

@@ -19,7 +19,7 @@ KAFKA = True
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="FILE", help=".jsonl, .json, .avro or .csv, each also .gz; - is a pipe")
+    parser.add_argument("input", metavar="FILE", nargs="+", help="whatever `stitch` reads; - is a pipe")
     parser.add_argument("--speed", metavar="X", type=_speed, help="X times real time, with long silences cut short")
     parser.add_argument("--marks", action="store_true", help="add the progress marks that a producer would send")
     parser.add_argument("--finish", action="store_true", help="end the recording, which releases all that is open")

@@ -1,8 +1,10 @@
 """The library's entry point."""
 
+import warnings
 from collections.abc import Callable, Iterable
 
 from lanestitch.stream.pipeline import Pipeline
+from lanestitch.stream.records.account import Account
 from lanestitch.stream.records.public import Arrival, Fragment, ProgressMark, Reject, Trajectory
 from lanestitch.stream.records.settings import Settings
 from lanestitch.stream.stage.stage import LinkCost
@@ -28,7 +30,7 @@ class Stitcher:
         on_reject: Callable[[Reject], object] | None = None,
     ) -> None:
         self.rejects: list[Reject] = []
-        self._on_reject = on_reject
+        self._on_reject, self._account = on_reject, Account()
         self._pipeline = Pipeline(settings or Settings(), link_cost=link_cost)
 
     def add(self, record: Fragment | ProgressMark) -> list[Trajectory]:
@@ -38,12 +40,20 @@ class Stitcher:
         return self._sort_out(self._pipeline.accept(Arrival(record, "Stitcher.add")))
 
     def finish(self) -> list[Trajectory]:
-        """End the recording and return all that was still open. The stitcher can then take another recording."""
-        return self._sort_out(self._pipeline.finish())
+        """End the recording and return all that was still open. The stitcher can then take another recording.
+
+        Warns if most of the recording was rejected.
+        """
+        trajectories = self._sort_out(self._pipeline.finish())
+        alarm, self._account = self._account.alarm(), Account()
+        if alarm:
+            warnings.warn(alarm, stacklevel=2)
+        return trajectories
 
     def _sort_out(self, results: Iterable[Trajectory | Reject]) -> list[Trajectory]:
         trajectories = []
         for result in results:
+            self._account.add(result)
             if isinstance(result, Trajectory):
                 trajectories.append(result)
             else:

@@ -17,6 +17,8 @@ FILE_VARIABLE = "LANESTITCH_CONFIG"
 
 _START = "LANESTITCH_"
 _LARGEST_FILE = 1 << 20
+_DEEPEST = 50
+_DEEP = re.compile(rf"(?m)^[ \t\[]*(?:[\w\"'-]++ *\. *){{{_DEEPEST}}}|(?:[\[{{]\s*+(?:\w+\s*=\s*)?){{{_DEEPEST}}}")
 _LOOK_ALIKES = ("Zs", "Cf", "Pi", "Pf", "Pd")  # Unicode's spaces, invisible marks, quotes and dashes.
 # Kubernetes makes these for any Service whose name starts with ours; the test suite has its own.
 _NOT_OURS = re.compile(r"\w*_SERVICE_(HOST|PORT\w*)=|\w*_PORT_\d+_(TCP|UDP|SCTP)|\w*_PORT=\w+://|LANESTITCH_TEST_")
@@ -118,9 +120,15 @@ def _from_environment(environ: Mapping[str, str], keys: list[str]) -> Iterator[E
 def _read_toml(path: Path) -> dict[str, Any]:
     text = _read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     try:
+        if _DEEP.search(text):
+            raise RecursionError
         return tomllib.loads(text)
+    except RecursionError:
+        raise SettingsError(f"{path} nests too deeply to hold settings: the limit is {_DEEPEST} levels") from None
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(f"{path} is not valid TOML: {error}{_pasting_hint(text, str(error))}") from None
+    except ValueError:
+        raise SettingsError(f"{path} holds a number of thousands of digits") from None
 
 
 def _pasting_hint(text: str, complaint: str) -> str:

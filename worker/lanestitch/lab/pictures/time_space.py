@@ -1,24 +1,24 @@
 """Time-space diagrams: a row for each lane, and a column for each file."""
 
 from collections.abc import Collection, Mapping, Sequence
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from lanestitch.edges.files.io.formats import Kind
+from lanestitch.edges.roads.lanes import lane_centres
 from lanestitch.errors import LanestitchError
-from lanestitch.lab.pictures.canvas import PALETTE, canvas, short
-from lanestitch.lab.pictures.points import SAMPLE, Road, Samples, lane_centres, thinned
+from lanestitch.lab.pictures.canvas import PALETTE, SPEED_COLOURS, canvas, moment, short
+from lanestitch.lab.pictures.points import SAMPLE, Road, Samples, thinned
 from lanestitch.stream.records.public import DEFAULT_NAME
 from lanestitch.stream.records.settings import FEET_PER_UNIT
 
-_SPEED_COLOURS = LinearSegmentedColormap.from_list("speed", ["#b3132b", "#f06a2b", "#eec21f", "#45ac54", "#1c72b8"], 24)
 _NOTE: dict[str, Any] = {"fontsize": 8, "color": "#555555", "verticalalignment": "bottom"}
 _IMPUTED, _IMPUTED_LABEL = "#111111", "imputed: no camera saw the vehicle"
 _LANE_CHANGE: dict[str, Any] = {
@@ -35,7 +35,6 @@ _SAMPLES_ACROSS = 700  # Finer steps of time than this many to a panel cannot be
 _MOST_ROWS = 24
 _UNIT = {"feet": "ft", "metres": "m"}
 _SINGULAR = {"fragments": "fragment", "trajectories": "trajectory", "rejects": "reject"}
-_LAST_DATE = 2.5e11
 
 
 class Column(NamedTuple):
@@ -56,14 +55,14 @@ class _Lane(NamedTuple):
 
 
 def draw(
-    path: Path,
+    path: Path | None,
     columns: Sequence[Column],
     origin: float,
     *,
     units: str,
     by_speed: bool = False,
     lanes: Collection[int] = (),
-) -> None:
+) -> Figure:
     """Save the diagram of columns that are not all empty, with times counted from `origin`.
 
     Lanes are numbered from 1 in order of rising y; all are drawn unless `lanes` names some.
@@ -91,15 +90,16 @@ def draw(
             panels[0].set_ylim(extent.min(), max(extent.max(), extent.min() + 1))
         for panel in grid[-1]:
             panel.set_xlim(start - origin - step, end - origin + step)
-            panel.set_xlabel(f"seconds after {_moment(origin)}")
+            panel.set_xlabel(f"seconds after {moment(origin)}")
         if by_speed:
-            scale = ScalarMappable(Normalize(0, top_speed), _SPEED_COLOURS)
+            scale = ScalarMappable(Normalize(0, top_speed), SPEED_COLOURS)
             label = f"speed ({_UNIT[units]}/s)"
             figure.colorbar(scale, ax=grid, label=label, shrink=min(1, 4 / height), aspect=30, pad=0.015, anchor=(0, 1))
         if key := {
             name: line for panel in grid.flat for line, name in zip(*panel.get_legend_handles_labels(), strict=True)
         }:
             figure.legend(key.values(), key.keys(), loc="outside lower right", ncols=2, borderpad=0)
+    return figure
 
 
 def _lanes(columns: Sequence[Column], units: str, wanted: Collection[int]) -> list[_Lane]:
@@ -130,7 +130,7 @@ def _draw_lane(panel: Axes, samples: Samples, lane: _Lane, origin: float, top_sp
         # Counted within the lane, so that neighbours differ.
         shade = np.unique(np.where(steps, samples["track"][:-1], -1), return_inverse=True)[1] % len(colours)
     else:
-        colours = _SPEED_COLOURS(np.arange(_SPEED_COLOURS.N)).tolist()
+        colours = SPEED_COLOURS(np.arange(SPEED_COLOURS.N)).tolist()
         share = np.nan_to_num(samples["speed"][:-1]) / top_speed
         shade = np.clip(share * len(colours), 0, len(colours) - 1).astype(int)
     # The mean number of tracks at a moment says how much room each has.
@@ -174,7 +174,3 @@ def _lane_title(lane: _Lane, units: str) -> str:
     corridor, direction = lane.road
     name = "" if corridor == DEFAULT_NAME else f"{short(corridor)}, "
     return f"{name}direction {direction:+d}, lane {lane.number} (y ≈ {lane.centre:.0f} {_UNIT[units]})"
-
-
-def _moment(time: float) -> str:
-    return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S} UTC" if 0 <= time < _LAST_DATE else f"{time:g}"

@@ -7,8 +7,8 @@ from itertools import tee
 
 import numpy as np
 
-from lanestitch.edges.files.reading.marks import Marker, Span
 from lanestitch.edges.kafka.producing.producer import Producer
+from lanestitch.edges.marks import Marker, Span
 from lanestitch.lab.simulation.recorder import REMEMBERED
 from lanestitch.lab.simulation.scene import Scene
 from lanestitch.stream.records.public import Fragment, ProgressMark

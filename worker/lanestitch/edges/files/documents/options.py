@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from lanestitch.edges.files.documents.cells import PER_SECOND
 from lanestitch.edges.files.documents.data_sets import LAYOUTS
 from lanestitch.edges.files.documents.names import ALIASES, plain, stem
-from lanestitch.edges.files.io.formats import StrPath
 from lanestitch.errors import SettingsError
 
 _SHORT = {"t": "timestamp", "time": "timestamp", "x": "x_position", "y": "y_position", "class": "vehicle_class"}
@@ -36,7 +35,8 @@ class InputOptions:
     """Of the run."""
     layout: str | None = None
     coordinates: str | None = None
-    centreline: StrPath | None = None
+    centreline: object = None
+    """A path, a shape or points."""
     say: Callable[[str], object] = logging.getLogger(__package__).info
     """Is told what was assumed, and what was done."""
 

@@ -1,11 +1,12 @@
 """A road's centreline, from GeoJSON or from a table of points."""
 
 import json
+import os
 from typing import Any
 
 import numpy as np
 
-from lanestitch.edges.files.documents.cells import Numbers
+from lanestitch.edges.files.documents.cells import Ambiguous, Numbers
 from lanestitch.edges.files.documents.names import candidates, position_fields
 from lanestitch.edges.files.io.formats import StrPath, label
 from lanestitch.edges.files.io.source import LONGEST_RECORD, as_text, open_bytes
@@ -16,24 +17,32 @@ from lanestitch.errors import LanestitchError
 _FIELDS = ("x_position", "y_position", "longitude", "latitude")
 
 
-def read_centreline(path: StrPath) -> Points:
-    """In the order of rising x, and in the coordinates of the traffic."""
-    with open_bytes(path) as stream:
-        text = as_text(stream, name := label(path), None)
-        try:
-            if text.peek().lstrip().startswith(b"{"):
-                pairs = _joined(_lines(json.loads(text.read(LONGEST_RECORD))))
-            else:
-                table = TextTable(text, name, lambda header: [] if _places(header) else ["x and y"], "none")
-                numbers = Numbers("," if any("," in cell for row in table.sample for cell in row) else ".")
-                pairs = [[numbers.number(cells[place]) for place in _places(table.header)] for _, cells in table.rows()]
-            points = np.array([complex(*pair[:2]) for pair in pairs], complex)
-        except (ValueError, TypeError, LookupError, RecursionError) as fault:
-            raise LanestitchError(f"{name} is not a centreline: {fault!s:.200}") from None
+def read_centreline(source: Any) -> Points:
+    """From a file, a shape or points: in the order of rising x, and in the coordinates of the traffic."""
+    name = label(source) if isinstance(source, str | os.PathLike) else "the line"
+    try:
+        pairs = (
+            _read(source, name)
+            if isinstance(source, str | os.PathLike)
+            else getattr(source, "__geo_interface__", source)
+        )
+        pairs = _joined(_lines(pairs)) if isinstance(pairs, dict) else np.asarray(pairs)
+        points = np.array([complex(*pair[:2]) for pair in pairs], complex)
+    except (ValueError, TypeError, LookupError, RecursionError, Ambiguous) as fault:
+        raise LanestitchError(f"{name} is not a centreline: {fault!s:.200}") from None
     points = points[np.diff(points, prepend=np.inf) != 0]
     if len(points) < 2 or not np.isfinite(points).all():
         raise LanestitchError(f"{name} is not a centreline: it needs two points or more, each with both its numbers")
     return points
+
+
+def _read(path: StrPath, name: str) -> Any:
+    with open_bytes(path) as stream:
+        if (text := as_text(stream, name, None)).peek().lstrip().startswith((b"{", b"[")):
+            return json.loads(text.read(LONGEST_RECORD))
+        table = TextTable(text, name, lambda header: [] if _places(header) else ["x and y"], "none")
+        numbers = Numbers("," if any("," in cell for row in table.sample for cell in row) else ".")
+        return [[numbers.number(cells[place]) for place in _places(table.header)] for _, cells in table.rows()]
 
 
 def _places(header: list[str]) -> list[int]:

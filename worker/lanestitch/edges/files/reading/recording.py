@@ -15,8 +15,8 @@ import numpy as np
 from lanestitch.edges.files.documents.options import NO_OPTIONS, InputOptions
 from lanestitch.edges.files.io.formats import is_pipe
 from lanestitch.edges.files.reading.contents import Source, paths_of
-from lanestitch.edges.files.reading.marks import Marker, Place
 from lanestitch.edges.files.reading.records import Reading, open_arrivals
+from lanestitch.edges.marks import Marker, Place
 from lanestitch.edges.roads.given import Floats, samples_of, values_of
 from lanestitch.edges.sorting import Sorter
 from lanestitch.errors import SettingsError

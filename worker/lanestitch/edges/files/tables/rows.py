@@ -158,7 +158,7 @@ class TextTable(Table):
             for delimiter in _DELIMITERS if line.strip() else ():
                 names, skipped = _trimmed(next(_reader([self._decoded(line, number)], delimiter))), number
                 counting = names[1:3] in (["0", "1"], ["1", "2"], ["2", "3"]) and all(map(str.isdigit, names[1:]))
-                if not counting and 2 * sum(map(bool, map(_NUMBER.fullmatch, names))) >= len(names) > 2:
+                if not counting and 2 * sum(map(bool, map(_NUMBER.fullmatch, names))) >= len(names) > 1:
                     names, skipped = missing_header(names, layout), number - 1
                 rank = (len(lacking(names)), -len(names) if delimiter != " " or skipped < number else 0)
                 if best is None or rank < best[0]:
