@@ -17,6 +17,7 @@ from lanestitch.stream.wire.avro import schema, write_long
 from tests.edges.files.support import START, arrivals, document, read, save, traffic
 
 OURS = json.loads(schema("fragment").text)
+CODECS = ["null", "deflate", "bzip2", "xz", "snappy", "zstandard"]
 SYNC = b"0123456789abcdef"
 
 
@@ -43,7 +44,7 @@ def file(tmp_path):
     return lambda content, name="in.avro": save(tmp_path / name, bytes(content))
 
 
-@pytest.mark.parametrize("codec", ["null", "deflate", "bzip2", "xz"])
+@pytest.mark.parametrize("codec", CODECS)
 def test_what_fastavro_writes_is_read(file, codec):
     assert read(file(container(OURS, traffic(), codec))) == traffic()
 
@@ -133,7 +134,7 @@ def test_a_damaged_container_is_refused_in_little_memory(file, monkeypatch, case
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("codec", ["null", "deflate", "bzip2", "xz"])
+@pytest.mark.parametrize("codec", CODECS)
 def test_any_damage_is_a_clear_error_or_a_record(file, codec):
     whole, chance, refused = container(OURS, [document("a", samples=2)] * 3, codec), random.Random(5), 0
     for _ in range(60):

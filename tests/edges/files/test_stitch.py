@@ -5,6 +5,8 @@ import os
 import random
 import re
 import stat
+import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -13,7 +15,7 @@ from lanestitch.edges.files import open_writer, read_trajectories
 from lanestitch.stream.records.public import Fragment
 from tests.edges.files.support import HEADER, document, lines, rows, save, table, traffic
 
-FORMATS = [f"{form}{packing}" for form in ("jsonl", "json", "csv", "avro") for packing in ("", ".gz")]
+FORMATS = [f"{form}{packing}" for form in ("jsonl", "json", "csv", "avro", "parquet") for packing in ("", ".gz")]
 WHOLE = [tuple(f"car{car}-{camera}" for camera in range(3)) for car in range(3)]
 
 
@@ -70,7 +72,7 @@ def test_the_summary_accounts_for_every_record(stitch):
 
 
 @pytest.mark.parametrize("source", ["in.jsonl", "in.csv", "in.avro"])
-@pytest.mark.parametrize("form", ["jsonl", "json", "csv", "avro.gz"])
+@pytest.mark.parametrize("form", ["jsonl", "json", "csv", "avro.gz", "parquet"])
 def test_rejects_can_be_replayed(stitch, source, form):
     with open_writer(source, "fragments") as writer:
         for each in traffic():
@@ -81,6 +83,39 @@ def test_rejects_can_be_replayed(stitch, source, form):
     assert stitch(f"rejects.{form}", "-o", "replayed.jsonl")[0] == 0
     assert vehicles("replayed.jsonl") == WHOLE
     assert Path("replayed.jsonl").read_bytes() == Path("direct.jsonl").read_bytes()
+
+
+def test_a_run_that_rejects_most_says_so(stitch):
+    assert "REJECTED" not in stitch("in.jsonl", "-o", "out.jsonl")[1]
+    said = stitch("in.jsonl", "-o", "out.jsonl", "--set", "stitching.max_samples=9")[1]
+    assert "most of the input was REJECTED: 9 of 9 records, 9 of them as over_limit" in said
+
+
+def test_several_files_and_a_zip_of_them_are_one_recording(stitch):
+    save(Path("a.csv"), table(rows(traffic()[::2])))
+    save(Path("b.json"), json.dumps(traffic()[1::2]))
+    with zipfile.ZipFile("all.zip", "w") as archive:
+        for name in "a.csv", "b.json":
+            archive.write(name, f"day/{name}")
+        archive.writestr("README.txt", "Tracks")
+        archive.writestr("__MACOSX/day/._a.csv", b"\0")
+    for inputs in ["a.csv", "b.json"], ["all.zip"]:
+        assert stitch(*inputs, "-o", "out.jsonl")[0] == 0
+        assert vehicles("out.jsonl") == WHOLE
+
+
+def test_each_cameras_file_may_start_with_the_same_id(stitch):
+    for name, x in ("a.csv", 1000.0), ("b.csv", 3000.0):
+        save(Path(name), table(rows([document("1", x=x)])))
+    stitch("a.csv", "b.csv", "-o", "out.jsonl")
+    assert vehicles("out.jsonl") == [("1",), ("1/2",)]
+
+
+def test_without_pyarrow_only_parquet_is_refused(stitch, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    assert stitch("in.jsonl", "-o", "out.csv")[0] == 0
+    status, error = stitch("in.jsonl", "-o", "out.parquet")
+    assert (status, error.count("\n"), "`tables` extra" in error) == (1, 1, True)
 
 
 def test_a_reject_can_be_mended_in_an_editor(stitch):
@@ -103,7 +138,7 @@ def test_a_reject_can_be_mended_in_an_editor(stitch):
         ("in.jsonl -o old.jsonl --rejects in.jsonl", 2, "is the input"),
         ("in.jsonl -o new.jsonl --rejects ./new.jsonl", 2, "is named for two outputs"),
         ("in.jsonl -o - --rejects -", 2, "is named for two outputs"),
-        ("in.jsonl -o out.parquet", 2, "the name must end in .jsonl"),
+        ("in.jsonl -o out.zip", 2, "the name must end in .jsonl"),
         ("in.jsonl -o sub", 2, "sub is a folder"),
         ("in.xlsx -o old.jsonl", 2, "save the sheet as CSV"),
         ("- -o old.jsonl --marks", 2, "--marks needs a file"),

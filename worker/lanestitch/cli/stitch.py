@@ -4,6 +4,7 @@ import argparse
 import atexit
 import contextlib
 import gc
+import logging
 import sys
 import time
 from collections.abc import Iterator
@@ -19,15 +20,18 @@ EXAMPLES = """
     lanestitch stitch fragments.jsonl.gz -o trajectories.jsonl
     lanestitch stitch i24-day.json -o stitched.json --rejects rejects.jsonl
     lanestitch stitch tracks.csv -o out.csv --columns id=car,timestamp=clock --units metres
+    lanestitch stitch east.parquet west.parquet -o out.parquet --centreline road.geojson
     lanestitch stitch - -o -  a pipe of JSON Lines; each trajectory leaves once it is final
 """
 KAFKA = False
 
-_STAGE_MEMORY = 32 << 20
+_log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="IN", help=".jsonl, .json, .avro or .csv, each also .gz; - is a pipe")
+    parser.add_argument(
+        "input", metavar="IN", nargs="+", help=".jsonl, .json, .avro, .csv or .parquet, also packed; - is a pipe"
+    )
     parser.add_argument("-o", "--output", metavar="OUT", required=True, help="the trajectories, in any such format")
     parser.add_argument("--rejects", metavar="FILE", help="keep the records that are in no trajectory")
     parser.add_argument("--marks", action="store_true", help="add the progress marks that a producer would send")
@@ -51,25 +55,18 @@ def run(args: argparse.Namespace, config: "Config") -> int:
     began = time.perf_counter()
     from lanestitch.edges.files import check_outputs, open_recording
     from lanestitch.edges.files.io.progress import progress_bar
-    from lanestitch.edges.files.writing.tally import open_tally
-    from lanestitch.stream.pipeline import Pipeline
-    from lanestitch.stream.records.public import Arrival, BadRecord, Fragment
+    from lanestitch.library.running import stitch_recording
+    from lanestitch.library.tally import open_tally
 
-    check_outputs([args.output, args.rejects], [args.input, args.config])
+    check_outputs([args.output, args.rejects], [*args.input, args.centreline, args.config])
     options = input_options(args, config)
     with contextlib.ExitStack() as stack:
         tally = stack.enter_context(open_tally(args.output, args.rejects))
         recording = stack.enter_context(open_recording(args.input, options, marks=args.marks))
         shown = args.output != "-" or not sys.stdout.isatty()
         advance = stack.enter_context(progress_bar("stitching", recording.fragments, " fragments", shown))
-        pipeline = Pipeline(config.stitching, in_order=recording.in_order, memory=_STAGE_MEMORY)
-        for roster in recording.rosters:
-            tally.write(pipeline.accept(Arrival(roster, args.input)))
-        for arrival in recording:
-            tally.write(pipeline.accept(arrival))
-            if isinstance(arrival.record, Fragment | BadRecord):
-                tally.fragments += 1
-                advance(1)
-        tally.write(pipeline.finish())
+        stitch_recording(recording, config.stitching, tally, advance)
     print(tally.summary(time.perf_counter() - began), file=sys.stderr)
+    if alarm := tally.alarm():
+        _log.warning("%s", alarm)
     return 0

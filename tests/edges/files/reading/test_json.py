@@ -11,9 +11,10 @@ import pytest
 from lanestitch.edges.files.io import json_text, source
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import Reason
-from tests.edges.files.support import arrivals, document, faults, fragments, lines, read, save, traffic
+from tests.edges.files.support import HEADER, arrivals, document, faults, fragments, lines, read, rows, save, traffic
 
 LINES = lines(traffic())
+SAMPLES = [dict(zip(HEADER, row, strict=True)) for row in rows(traffic())]
 ARRAY = json.dumps(traffic(), ensure_ascii=False)
 
 
@@ -32,6 +33,13 @@ SAVED = {
     "array": ARRAY,
     "indented array": json.dumps(traffic(), indent=2),
     "indented objects": "\n".join(json.dumps(each, indent=2) for each in traffic()),
+    "under a key": json.dumps({"site": "[{", "units": {"x": "ft"}, "lanes": 3, "tracks": traffic(), "count": 9}),
+    "under a key, indented": json.dumps({"tracks": traffic()}, indent=2),
+    "one line a sample": lines(SAMPLES[::-1]),
+    "an array of samples": json.dumps(SAMPLES),
+    "samples under a key": json.dumps({"data": SAMPLES}),
+    "a list for each column": json.dumps({name: [each[name] for each in SAMPLES] for name in HEADER}),
+    "as pandas writes it": json.dumps({name: dict(enumerate(each[name] for each in SAMPLES)) for name in HEADER}),
     "lines with commas": LINES.replace("\n", ",\n"),
     "reversed": lines(traffic()[::-1]),
     "byte-order mark": codecs.BOM_UTF8 + ARRAY.encode(),
@@ -117,7 +125,7 @@ def test_an_endless_line_is_not_held(file, monkeypatch):
     [
         (ARRAY[:-1], "is truncated: its array has no closing bracket"),
         (ARRAY[:-50], "is truncated, .* a record on line 1 never ends"),
-        (json.dumps({"tracks": traffic()}), "no record can be read; .*in.json:1: .* its fields are tracks"),
+        (json.dumps({"east": traffic(), "west": traffic()}), "in.json:1: more than one array is wrapped"),
         (changed("x_position", list, "along"), r"in.json:1: it has no x_position \(see --columns\)"),
         (changed("x_position", list, "x_m"), "field 'x_m' is in metres, and the run is in feet"),
         (lines([document("a", format_version=2)]), "in.json:1 has format_version 2: it needs a newer release"),
@@ -139,13 +147,15 @@ def test_a_missing_value_is_left_for_the_stitcher_to_drop(file, gap):
     assert [math.isnan(x) for x in found.x_position] == [False, True, False]
 
 
-@pytest.mark.parametrize(("width", "units", "likely"), [(1.9, "feet", "metres"), (6.1, "metres", "feet")])
-def test_widths_give_the_wrong_unit_away(file, caplog, width, units, likely):
-    path = file(lines(each | {"width": width} for each in traffic(4)))
-    read(path, units=likely)
-    assert not caplog.text
-    read(path, units=units)
-    assert f"the usual vehicle is {width} {units} wide; if it is {likely}, add --units {likely}" in caplog.text
+def test_millions_of_values_are_refused_unparsed(file):
+    fault, *others = arrivals(file('{"id": "a", "timestamp": [' + "0," * 2_000_000 + "0]}\n" + LINES))
+    assert (fault.record.reason, len(fault.payload), len(others)) == (Reason.OVER_LIMIT, 4096, 9)
+
+
+def test_a_bad_line_among_samples_costs_only_itself(file):
+    path = file(lines(SAMPLES[:5]) + "junk\n" + lines([SAMPLES[0] | {"x": "far"}, *SAMPLES[5:]]))
+    assert [line for line, _ in faults(path)] == [6, 7]
+    assert [len(each.timestamp) for each in fragments(path)] == [30] * 9
 
 
 def test_names_that_differ_only_in_case_give_a_warning(file, caplog):

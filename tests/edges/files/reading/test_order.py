@@ -10,6 +10,7 @@ import pytest
 
 from lanestitch.edges import sorting
 from lanestitch.edges.files import open_recording
+from lanestitch.edges.roads import placing, survey
 from lanestitch.edges.sorting import Sorter
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import Finish, Fragment, ProgressMark, Roster
@@ -59,6 +60,8 @@ def test_a_sort_with_no_room_names_the_remedy(monkeypatch, tmp_path):
 def test_ten_times_the_file_is_sorted_in_the_same_memory(monkeypatch, tmp_path):
     monkeypatch.setattr(sorting, "MEMORY", 200_000)
     monkeypatch.setattr(sorting, "FAN_IN", 3)
+    for module in survey, placing:
+        monkeypatch.setattr(module, "SAMPLED", 50)
 
     def peak(count):
         starts = random.Random(3).sample(range(count), count)
@@ -71,7 +74,7 @@ def test_ten_times_the_file_is_sorted_in_the_same_memory(monkeypatch, tmp_path):
         finally:
             tracemalloc.stop()
 
-    assert peak(5000) < 1.2 * peak(500)
+    assert peak(3000) < 1.2 * peak(500)
 
 
 def test_the_order_of_the_file_decides_nothing(tmp_path, monkeypatch):

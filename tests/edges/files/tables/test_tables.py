@@ -1,15 +1,18 @@
 """A table as people really save it gives the same fragments as a clean one, or a message that names the cause."""
 
+import bz2
 import codecs
 import gzip
+import lzma
 import math
 import random
+import sys
 from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
 
 from lanestitch.edges import sorting
-from lanestitch.edges.files.tables import grouping
+from lanestitch.edges.files.tables import rows as text_rows
 from lanestitch.errors import LanestitchError, SettingsError
 from tests.edges.files.support import HEADER, START, document, faults, fragments, read, rows, save, table, traffic
 
@@ -42,6 +45,8 @@ SAVED = {
     "UTF-32": CLEAN.encode("utf-32"),
     "Windows-1252": CLEAN.encode("cp1252"),
     "gzip under a plain name": gzip.compress(CLEAN.encode()),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "bare CR": CLEAN.replace("\n", "\r"),
     "no last newline": CLEAN.rstrip(),
@@ -80,8 +85,12 @@ SAVED = {
 }
 
 
-@pytest.fixture
-def csv(tmp_path):
+@pytest.fixture(params=["csv", "pyarrow"])
+def csv(tmp_path, request, monkeypatch):
+    """Both parsers must give the same."""
+    monkeypatch.setattr(text_rows, "WORTH_ARROW", 0)
+    if request.param == "csv":
+        monkeypatch.setitem(sys.modules, "pyarrow", None)
     return lambda content: save(tmp_path / "in.csv", content)
 
 
@@ -91,7 +100,7 @@ def test_every_way_of_saving_gives_the_same_fragments(csv, way):
 
 
 def test_rows_are_gathered_on_disk_in_any_order(csv, monkeypatch):
-    monkeypatch.setattr(grouping, "_ROWS_IN_MEMORY", 7)
+    monkeypatch.setattr(text_rows, "BLOCK", 400)
     monkeypatch.setattr(sorting, "MEMORY", 4000)
     assert read(csv(SAVED["shuffled"])) == traffic()
 
@@ -134,7 +143,10 @@ def test_other_names_need_columns(csv):
         (table(ROWS, spell=continental()), "the first is .*in.csv:2: the row has 11 cells, and the header has 7"),
         (CLEAN.encode("utf-16")[:-1], "in.csv:271: this is truncated"),
         (gzip.compress(CLEAN.encode())[:-20], "in.csv is truncated"),
-        (b"PK\x03\x04 and so on", "in.csv is a zip archive or a workbook"),
+        (b"PK\x03\x04 and so on", "in.csv is a zip archive that cannot be read"),
+        ("id,t,x,y" + ",c" * 200_000 + "\n", "in.csv:1: .* 16,384 columns"),
+        ("id,t,x_px,y_px\na,1,1,3\n", "in.csv:1: column 'x_px' is in pixels"),
+        ("1,0.0,5,3\n1,0.1,14,3\n", r"in.csv:1: no column for id .* its columns are 1, 2, 3, 4"),
     ],
     ids=lambda value: "" if len(value) > 90 else None,
 )
@@ -153,6 +165,13 @@ def test_what_is_in_doubt_is_refused_with_its_cause_and_line(csv, content, messa
         ("id,t,x,y\n,ms,ft,ft\na,0,1,3\na,4,2,3\n", {}, [0, 0.004], [1, 2]),
         ("id,frame,x,y\na,25,1,3\na,26,2,3\n", {"frame_rate": 25}, [1, 1.04], [1, 2]),
         ("id,t,x_front,y,length\na,1,100,3,15\na,2,50,3,15\n", {}, [1, 2], [115, 65]),
+        ("id,t,x_cm,y\na,1,3048,3\na,2,6096,3\n", {}, [1, 2], [100, 200]),
+        ("id,t,x (miles),y\na,1,1.00,3\na,2,1.01,3\n", {}, [1, 2], [5280, 5332.8]),
+        ("7 1 10 3\n7 2 90 3\n", {"columns": {"id": 1, "t": 2, "x": 3, "y": 4}}, [1, 2], [10, 90]),
+        ("car,s,a,b\n7,1,10,3\n7,2,90,3\n", {"columns": {"id": 1, "t": 2, "x": 3, "y": 4}}, [1, 2], [10, 90]),
+        ("id,t,x,y\na,075959900,1,3\na,080000000,9,3\n", {"time_unit": "hhmmssfff"}, [28799.9, 28800], [1, 9]),
+        ("id,t,x,y\na,0 days 23:59:59.500000,1,3\na,1 days 00:00:00,9,3\n", {}, [86399.5, 86400], [1, 9]),
+        ("id,t,x,y\na,P0DT0H0M59.5S,1,3\na,PT1M,9,3\n", {}, [59.5, 60], [1, 9]),
         ("id,t,x_center,y,length\na,1,100,3,16\na,2,150,3,16\n", {}, [1, 2], [92, 142]),
     ],
 )
@@ -169,6 +188,20 @@ def test_a_bad_row_costs_only_itself(csv):
         (4, "id is empty"),
     ]
     assert [len(each.timestamp) for each in fragments(path)] == [30] * 9
+
+
+def test_bad_rows_keep_their_lines_across_blocks(csv, monkeypatch):
+    monkeypatch.setattr(text_rows, "BLOCK", 500)
+    lines = (
+        CLEAN.replace("Süd 1", '"Süd\r\n1"', 1).replace("\n", "\r\n").replace("\r\r", "\r").splitlines(keepends=True)
+    )
+    lines[100:100] = ["-1,5,5,5,1,,\n", "x," * 5000 + "\n"]
+    lines[250:250] = ["a,1,far,5,1,,\n"]
+    assert [(line, detail[:12]) for line, detail in faults(csv("".join(lines)))] == [
+        (101, "id -1 is a p"),
+        (102, "the line is "),
+        (251, "x has 'far' "),
+    ]
 
 
 @pytest.mark.parametrize("gap", ["", "NaN", "n/a"])

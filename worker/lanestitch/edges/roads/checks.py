@@ -123,7 +123,8 @@ def _is_clock(seconds: Floats) -> bool:
     within, minute = seconds % 100, seconds // 100
     if within.max() >= 60 or (minute % 100).max() >= 60 or not 0 <= minute.min() <= minute.max() < 2400:
         return False
-    return bool(np.isin(minute[within > 59] + 1, minute[within < 1]).any()) and np.ptp(seconds) < 240_000
+    ending = minute[within > 59]
+    return bool(np.isin(ending + np.where(ending % 100 == 59, 41, 1), minute[within < 1]).any())
 
 
 def _too_slow(tracks: Points, velocity: Points, feet: float) -> str | None:

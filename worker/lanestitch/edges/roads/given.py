@@ -13,6 +13,9 @@ Floats = NDArray[np.float64]
 
 UNKNOWN_DIRECTION = 0
 
+_LANE_CHANGE = 4.0
+"""Seconds."""
+
 values_of = attrgetter(*(field.name for field in fields(Fragment)))
 
 
@@ -27,6 +30,8 @@ class Given(NamedTuple):
     """What they were multiplied by, to be in the run's units."""
     on_road: bool = False
     """They are known to run along the road and across it."""
+    lanes: bool = False
+    """y was made from a lane number."""
 
 
 PLAIN = Given()
@@ -50,7 +55,22 @@ def oriented(fragment: Fragment, direction: int) -> Fragment:
         return fragment
     if offset := fragment.given.ahead * (fragment.length or 0.0):
         fragment.x_position = samples_of(fragment)[1] - direction * offset
+    if fragment.given.lanes:
+        fragment.y_position = _eased(*samples_of(fragment)[::2])
     return Fragment(*values_of(fragment))
+
+
+def _eased(t: Floats, y: Floats) -> Floats:
+    """A lane number changes at once, where a vehicle takes seconds. The track's ends stay in their lanes."""
+    if t.shape != y.shape or not len(known := np.flatnonzero(np.isfinite(t + y))):
+        return y
+    known = known[t[known].argsort(kind="stable")]
+    times, steps, eased = t[known], np.diff(y[known]), y * 0 + y[known[0]]
+    for at in np.flatnonzero(steps):
+        middle = (times[at] + times[at + 1]) / 2
+        half = max(min(_LANE_CHANGE / 2, middle - times[0], times[-1] - middle), 1e-6)
+        eased += steps[at] * (1 + np.sin(np.clip((t - middle) / half, -1, 1) * np.pi / 2)) / 2
+    return eased
 
 
 def samples_of(fragment: Fragment) -> tuple[Floats, Floats, Floats]:

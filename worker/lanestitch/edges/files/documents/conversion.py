@@ -139,7 +139,7 @@ class Interpreter:
         except LanestitchError as fault:
             raise LanestitchError(f"field {fault}") from None
         used = (keys.get({"x_position": along, "y_position": across}.get(field, field)) for field in _FRAGMENT)
-        given = Given(ALONG[along], along == "longitude", scales[0], across == "lane")
+        given = Given(ALONG[along], along == "longitude", scales[0], across == "lane", across == "lane")
         return *used, scales if set(scales) != {1} else None, PLAIN if given == PLAIN else given
 
     def _fragment(self, document: Document, keys: tuple[Any, ...]) -> Fragment:

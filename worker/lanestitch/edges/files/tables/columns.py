@@ -74,8 +74,9 @@ class Columns:
             raise LanestitchError(f"{self._where}: column {fault}") from None
         as_laid_out = layout if options.columns.keys().isdisjoint((*ALONG, *ACROSS)) else None
         self.corner = bool(as_laid_out and as_laid_out.point == CORNER and {"length", "width"} <= self.places.keys())
-        on_road = self.across == "lane" or bool(as_laid_out and as_laid_out.on_road)
-        given = Given(ALONG[self.along], self.along == "longitude", self.scales[self.along], on_road)
+        lanes = self.across == "lane"
+        on_road = lanes or bool(as_laid_out and as_laid_out.on_road)
+        given = Given(ALONG[self.along], self.along == "longitude", self.scales[self.along], on_road, lanes)
         self.given = PLAIN if given == PLAIN else given
         self._tell(units, as_laid_out)
 
