@@ -122,7 +122,10 @@ def test_every_format_holds_the_users_own_coordinates(tmp_path, form):
 
 @pytest.mark.parametrize("spell", [int, "edge_{}".format])
 def test_a_lane_number_stands_in_for_y(spell):
-    table = {**ROAD, "lane": [spell(lane) for lane in np.rint((np.abs(ROAD["y"]) - 20) / 12 + 4 * (ROAD["y"] > 0)).astype(int)]}
+    table = {
+        **ROAD,
+        "lane": [spell(lane) for lane in np.rint((np.abs(ROAD["y"]) - 20) / 12 + 4 * (ROAD["y"] > 0)).astype(int)],
+    }
     del table["y"]
     result = lanestitch.stitch(table)
     assert vehicles(result) == WHOLE

@@ -139,11 +139,11 @@ class Tracks(Sequence[Track]):
         return "\n".join(map(one_line, (*self._summary.split("\n"), *self.notes)))
 
     def _columns(self) -> Columns:
-        tracks = [
+        tracks: list[Track] = [
             each for each in self if np.shape(each.timestamp) == np.shape(each.x_position) == np.shape(each.y_position)
         ]
-        documents, lanes = [document_of(each) | self.beside(each) for each in tracks], Lanes(FEET_PER_UNIT[self.units])
-        roads = [(each["corridor"], each["direction"]) for each in documents]
+        documents: list[dict[str, Any]] = [document_of(each) | self.beside(each) for each in tracks]
+        lanes, roads = Lanes(FEET_PER_UNIT[self.units]), [(each.corridor, each.direction) for each in tracks]
         known = [np.isfinite(each["y_position"]) for each in documents]
         for road, document, kept in zip(roads, documents, known, strict=True):
             if kept.any():

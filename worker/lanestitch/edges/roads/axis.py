@@ -16,7 +16,9 @@ _CURVATURE_DRIFT = 2e-5
 _STRAIGHT_WITHIN = 1.5
 _MOST_KNOTS = 300
 _MANY = 30
-_SLANT, _STEEP = np.radians([6, 20])
+_DRIFT = 18.0
+"""Real road coordinates are not perfect: I-24's lanes wander by 8 ft in half a mile."""
+_LEVEL, _SLANT, _STEEP = np.radians([0.7, 6, 20])
 _SHARPER = 0.15
 """Nats by which the lanes must gain, before coordinates that are nearly the road's are given up."""
 
@@ -63,10 +65,11 @@ def runs_along_x(chords: Chords) -> bool:
     ends = np.stack((chords.start, chords.end))
     knots = _knots(ends.real, _MOST_KNOTS // 3)
     drift = np.interp(ends.real, knots, _drift(knots, ends.real, chords.steps.imag, np.zeros(len(knots) - 2)))
-    enough = 6.0 if chords.tracks >= _MANY or (usual > _SLANT and chords.tracks > 2) else 30.0
-    if chords.tracks == 1 and usual < _SLANT / 2:
+    enough = _DRIFT if chords.tracks >= _MANY or (usual > _SLANT and chords.tracks > 2) else 2 * _DRIFT
+    steepest = np.quantile(np.abs(drift[1] - drift[0]) / np.abs(chords.steps), 0.9)
+    if np.ptp(drift) < enough or steepest < (_LEVEL if chords.tracks > 1 else _SLANT / 2):
         return True
-    return bool(np.ptp(drift) < enough or _entropy(ends.imag) - _entropy(ends.imag - drift) < _SHARPER)
+    return _entropy(ends.imag) - _entropy(ends.imag - drift) < _SHARPER
 
 
 def find_axis(chords: Chords, tracks: Points, directions: Floats) -> Centreline:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,8 +46,7 @@ class Centreline:
         return cls(points[piece] + np.diff(points)[piece] * u * u * (3 - 2 * u) + bend)
 
     def heading(self, along: Floats) -> Points:
-        tangents = np.interp(along, self.stations, self.tangents)
-        return tangents / np.abs(tangents)
+        return _unit(np.interp(along, self.stations, self.tangents))
 
     def to_map(self, along: Floats, across: Floats | float) -> Points:
         return np.interp(along, self._stations, self._vertices) + 1j * across * self.heading(along)
@@ -86,7 +86,7 @@ class Plane:
         return cls(place, degree * math.cos(latitude), degree * (1 - _ECCENTRICITY_SQUARED) / squeeze, True)
 
     def to_feet(self, x: Floats, y: Floats) -> Points:
-        return self._wrapped(x - self.origin.real) * self.east + 1j * (y - self.origin.imag) * self.north
+        return np.asarray(self._wrapped(x - self.origin.real) * self.east + 1j * (y - self.origin.imag) * self.north)
 
     def from_feet(self, points: Points) -> tuple[Floats, Floats]:
         return self._wrapped(points.real / self.east + self.origin.real), points.imag / self.north + self.origin.imag
@@ -102,4 +102,9 @@ def _tangents(vertices: Points) -> Points:
         steps, inner = np.diff(vertices), vertices[2:] - vertices[:-2]
         # At an end, the line leaves its chord by as much as it rejoins it.
         tangents = np.concatenate(([steps[0] ** 2 / inner[0]], inner, [steps[-1] ** 2 / inner[-1]]))
-    return tangents / np.abs(tangents)
+    return _unit(tangents)
+
+
+def _unit(vectors: Any) -> Points:
+    units: Points = vectors / np.abs(vectors)
+    return units

@@ -65,7 +65,8 @@ def _eased(t: Floats, y: Floats) -> Floats:
     if t.shape != y.shape or not len(known := np.flatnonzero(np.isfinite(t + y))):
         return y
     known = known[t[known].argsort(kind="stable")]
-    times, steps, eased = t[known], np.diff(y[known]), y * 0 + y[known[0]]
+    times, steps = t[known], np.diff(y[known])
+    eased: Floats = y * 0 + y[known[0]]
     for at in np.flatnonzero(steps):
         middle = (times[at] + times[at + 1]) / 2
         half = max(min(_LANE_CHANGE / 2, middle - times[0], times[-1] - middle), 1e-6)

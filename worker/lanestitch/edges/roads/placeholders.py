@@ -30,7 +30,7 @@ def _odd_places(x: Floats, y: Floats) -> np.typing.NDArray[np.bool_]:
         places = x + 1j * y
         others = places[~odd & np.isfinite(places)]
         if len(others) < 2:
-            return odd & (x != 0)
+            return np.logical_and(odd, x != 0)
         stride = np.ptp(others.real) + np.ptp(others.imag)
         for place in np.unique(places[odd]):
             if np.abs(others - place).min() <= _NEAR * stride / (len(others) - 1):

@@ -39,16 +39,17 @@ class Survey:
         self._heaps: dict[str, list[tuple[int, float, int, str, Given, Fragment]]] = {}
 
     def add(self, arrival: Arrival) -> None:
-        if not isinstance(fragment := arrival.record, Fragment) or len(t := samples_of(fragment)[0]) < 2:
+        if not isinstance(fragment := arrival.record, Fragment) or len(samples_of(fragment)[0]) < 2:
             return
+        t, x, y = samples_of(fragment)
         self.count += 1
         heap = self._heaps.setdefault(fragment.corridor, [])
         lot = zlib.crc32(fragment.id.encode(errors="replace"), zlib.crc32(t[:1].tobytes()))
         full = len(heap) >= (SAMPLED if len(self._heaps) <= _FULL_CORRIDORS else _FEW)
         if not full or lot > heap[0][0]:
             # A copy: the fragment will be moved, and its arrays may be views of a whole batch.
-            copy = Fragment(fragment.id, *(each.copy() for each in samples_of(fragment)), *values_of(fragment)[4:])
-            entry = (lot, samples_of(fragment)[1][:1].sum(), self.count, arrival.source, given_of(fragment), copy)
+            copy = Fragment(fragment.id, t.copy(), x.copy(), y.copy(), *values_of(fragment)[4:])
+            entry = (lot, x.item(0) if len(x) else 0.0, self.count, arrival.source, given_of(fragment), copy)
             (heapq.heapreplace if full else heapq.heappush)(heap, entry)
 
     def sketches(self) -> dict[str, Sketches]:

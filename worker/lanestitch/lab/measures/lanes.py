@@ -43,7 +43,7 @@ class Lanes:
         """A vehicle that only strays over a line keeps its lane."""
         centres = self.centres(road)
         place = np.interp(y, centres, np.arange(1.0, len(centres) + 1))
-        lanes = np.rint(place).astype(np.intp)
+        lanes: NDArray[np.intp] = np.rint(place).astype(np.intp)
         starts = np.flatnonzero(np.diff(lanes, prepend=0))
         if len(starts) < 2:
             return lanes

@@ -37,7 +37,7 @@ class InputOptions:
     coordinates: str | None = None
     centreline: object = None
     """A path, a shape or points."""
-    say: Callable[[str], object] = logging.getLogger(__package__).info
+    say: Callable[[str], object] = logging.getLogger("lanestitch.input").info
     """Is told what was assumed, and what was done."""
 
     def __post_init__(self) -> None:

@@ -27,7 +27,7 @@ def read_centreline(source: Any) -> Points:
             else getattr(source, "__geo_interface__", source)
         )
         pairs = _joined(_lines(pairs)) if isinstance(pairs, dict) else np.asarray(pairs)
-        points = np.array([complex(*pair[:2]) for pair in pairs], complex)
+        points: Points = np.array([complex(*pair[:2]) for pair in pairs], complex)
     except (ValueError, TypeError, LookupError, RecursionError, Ambiguous) as fault:
         raise LanestitchError(f"{name} is not a centreline: {fault!s:.200}") from None
     points = points[np.diff(points, prepend=np.inf) != 0]

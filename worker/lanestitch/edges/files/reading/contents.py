@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Generator, Iterator, Sequence
 from itertools import chain, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lanestitch.edges.files.containers import read_container
 from lanestitch.edges.files.documents.conversion import Interpreter
@@ -67,7 +67,7 @@ def _starts_as_table(head: bytes, name: str, options: InputOptions) -> bool:
     """For text with no file name to go by."""
     with contextlib.suppress(LanestitchError):
         if not head.lstrip().startswith((b"{", b"[")):
-            text = io.BufferedReader(io.BytesIO(head[:4096].decode(errors="ignore").encode()))
+            text: Any = io.BufferedReader(io.BytesIO(head[:4096].decode(errors="ignore").encode()))
             return bool(TextTable(text, name, lambda header: lacking(header, options), options.layout).header)
     return False
 

@@ -60,7 +60,7 @@ class Columns:
         self.along, self.across = position_fields(found, options.columns)
         self.places = {field: self._only(field, places) for field, places in found.items()}
         """The column of each field that the table has."""
-        if layout and (passage := spelling(layout.passage, table.header)):
+        if layout and (passage := spelling(layout.facts.passage, table.header)):
             self.places["passage"] = table.header.index(passage)
         self.frame_rate: float | None = None
         self.time_unit = self._choose_time()
@@ -73,9 +73,11 @@ class Columns:
         except LanestitchError as fault:
             raise LanestitchError(f"{self._where}: column {fault}") from None
         as_laid_out = layout if options.columns.keys().isdisjoint((*ALONG, *ACROSS)) else None
-        self.corner = bool(as_laid_out and as_laid_out.point == CORNER and {"length", "width"} <= self.places.keys())
+        self.corner = bool(
+            as_laid_out and as_laid_out.facts.point == CORNER and {"length", "width"} <= self.places.keys()
+        )
         lanes = self.across == "lane"
-        on_road = lanes or bool(as_laid_out and as_laid_out.on_road)
+        on_road = lanes or bool(as_laid_out and as_laid_out.facts.on_road)
         given = Given(ALONG[self.along], self.along == "longitude", self.scales[self.along], on_road, lanes)
         self.given = PLAIN if given == PLAIN else given
         self._tell(units, as_laid_out)
@@ -99,8 +101,8 @@ class Columns:
         if "timestamp" in self.places and not rounded and options.frame_rate is None:
             unit = "s" if self.dates else options.time_unit or unit_of(self._title("timestamp"))
             whole = not any(re.search(r"[.,]\d{1,2}$", cell.removesuffix(".0")) for cell in cells)
-            return unit if unit in PER_SECOND else layout.time_unit if layout and whole else None
-        self.frame_rate = options.frame_rate or (layout.frame_rate if layout else None)
+            return unit if unit in PER_SECOND else layout.facts.time_unit if layout and whole else None
+        self.frame_rate = options.frame_rate or (layout.facts.frame_rate if layout else None)
         cause = "no column has times"
         if rounded:
             cause = f"a spreadsheet has rounded every {self._title('timestamp')} to the likes of {cells[0]}"
@@ -127,14 +129,16 @@ class Columns:
         with contextlib.suppress(ValueError, Ambiguous):
             if self.layout and (width := statistics.median(map(self.numbers.number, self._cells("width")))) > 0:
                 return "metres" if width < _METRIC_WIDTH else "feet"
-        return self.layout.units if self.layout else None
+        return self.layout.facts.units if self.layout else None
 
     def _tell(self, units: str | None, as_laid_out: Layout | None) -> None:
         run, said = self._options.units or "feet", []
         if self.layout:
             time = f"at {self.frame_rate:g} Hz" if self.frame_rate else f"in {self.time_unit or 'seconds'}"
             place = f"{self._title(self.along)} and {self._title(self.across)} in {units}"
-            place += (f", at {as_laid_out.point}" if as_laid_out else "") + f"; results are in {run}" * (units != run)
+            place += (f", at {as_laid_out.facts.point}" if as_laid_out else "") + f"; results are in {run}" * (
+                units != run
+            )
             said.append(f"read as {self.layout.title} (see --layout): {self._title('timestamp')} {time}; {place}")
         for field, scale in self.scales.items():
             if field == "lane":

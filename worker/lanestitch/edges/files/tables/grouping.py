@@ -75,7 +75,7 @@ class Samples:
         """Many tracks at a time: what each says once, how many rows it has, and a column for each of `fields`."""
         tracks, counts, contents, held, width = [], [], [], 0, 8 * len(self.fields)
         for key, group in groupby(self._sorter, itemgetter(0)):
-            track, size = {}, 0
+            track, size = dict[str, str](), 0
             for _, _, content, said in group:
                 track, size = said | track, size + len(content)
                 contents.append(content)
@@ -138,4 +138,4 @@ class Samples:
                 errors[code] = f"{title} has {word!r:.40} where {wanted} should be"
         for row in np.flatnonzero(np.isin(column.codes, list(errors))).tolist() if errors else ():
             faults.setdefault(row, errors[column.codes[row]])
-        return values[column.codes]
+        return values.take(column.codes)

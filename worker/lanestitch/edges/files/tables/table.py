@@ -32,7 +32,7 @@ class Words(NamedTuple):
         return cls(codes, list(map(spell, numbers)))
 
     def meaning(self, of: Callable[[str], object]) -> NDArray[Any]:
-        return np.array(list(map(of, self.words)))[self.codes]
+        return np.array(list(map(of, self.words))).take(self.codes)
 
 
 Column = Floats | Words

@@ -6,6 +6,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from lanestitch.edges.files.documents.cells import PER_SECOND
 from lanestitch.edges.files.io.extras import arrow
 from lanestitch.edges.files.io.json_text import Found
 from lanestitch.edges.files.tables.table import BATCH, SAMPLE, Column, TypedTable, Words, spell
@@ -83,7 +84,7 @@ def from_arrow(array: Any) -> Column:
     """By its buffers: Arrow's own way to numpy loads pandas, which takes longer than most files."""
     kind = str(array.type)
     if kind.startswith(("timestamp", "duration", "time64")):
-        return _buffer(array, np.int64, np.nan) / 1000.0 ** ("s", "ms", "us", "ns").index(array.type.unit)
+        return _buffer(array, np.int64, np.nan) / PER_SECOND[array.type.unit]
     if kind in ("double", "float"):
         return _buffer(array, np.float64 if kind == "double" else np.float32, np.nan).astype(float, copy=False)
     coded = array if kind.startswith("dictionary") else None
@@ -94,7 +95,7 @@ def from_arrow(array: Any) -> Column:
     return Words(_buffer(coded.indices, str(coded.indices.type), np.intp(len(words))), [*words, ""])
 
 
-def _buffer(array: Any, dtype: Any, missing: Any) -> Any:
+def _buffer(array: Any, dtype: Any, missing: Any) -> np.typing.NDArray[Any]:
     valid, content = array.buffers()
     values = np.frombuffer(content, dtype, array.offset + len(array))[array.offset :]
     if not array.null_count:

@@ -103,7 +103,7 @@ def arrow_table(documents: Sequence[Document], names: Sequence[str]) -> Any:
 
 def column_of(documents: Sequence[Document], name: str) -> tuple[Any, Any]:
     """A value for each row; or a few values, and which each row has. A list, as JSON, is in a track's first row."""
-    values = [document.get(name) for document in documents]
+    values: list[Any] = [document.get(name) for document in documents]
     if name == "imputed" or not (name in _TYPES or name in _TEXTS):
         return np.concatenate(values) if values else np.zeros(0, _TYPES.get(name, float)), None
     rows = np.repeat(np.arange(len(values)), np.array([len(each.get("timestamp", "1")) for each in documents], int))
