@@ -136,7 +136,7 @@ def bad(**changes):
         (bad(length=math.inf), Reason.INVALID, "length"),
         (bad(length="long"), Reason.INVALID, "length"),
         (bad(id=""), Reason.INVALID, "id is empty"),
-        (bad(id=7), Reason.INVALID, "id must be text"),
+        (bad(id=7.5), Reason.INVALID, "id must be text"),
         (bad(segment="\ud800"), Reason.INVALID, "Unicode"),
         (bad(camera="c" * 300), Reason.OVER_LIMIT, "camera has 300 characters"),
         (bad(timestamp=[0, 1, START]), Reason.OVER_LIMIT, "a day"),

@@ -69,7 +69,7 @@ def test_imputed_stretches_and_lane_changes_are_marked(plot):
 def test_colours_follow_the_vehicle_or_the_speed(plot):
     file = write("in.jsonl", track("slow", speed=5), track("fast", speed=100), track("as fast", speed=100))
     assert len({line.get_color() for line in plot(file).axes[0].lines}) == 3
-    panel, scale = plot(file, "--colour", "speed", "--units", "metres").axes
+    panel, scale = plot(file, "--colour", "speed", "--units", "metres", "--coordinates", "road").axes
     red, blue = panel.lines
     assert (points(red)[:, 1].max(), points(blue)[:, 1].max()) == (50, 1000)
     assert red.get_color()[0] > red.get_color()[2]

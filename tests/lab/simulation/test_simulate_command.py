@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from confluent_kafka import Consumer, TopicPartition
 
-from lanestitch.edges.files import read_arrivals
+from lanestitch.edges.files import InputOptions, read_arrivals
 from lanestitch.lab.simulation import Scene, sightings, simulate
 from lanestitch.lab.simulation.live import with_marks
 from lanestitch.lab.truth.files import read_motion, read_truth
@@ -29,7 +29,8 @@ def test_the_files_hold_the_scene_that_the_flags_describe(lanestitch, name):
     def content(fragments):
         return {each.id: (each.corridor, each.segment, each.direction, list(each.x_position)) for each in fragments}
 
-    assert content(arrival.record for arrival in read_arrivals(name)) == content(expected.fragments) != {}
+    arrivals = read_arrivals(name, InputOptions(units="metres"))
+    assert content(arrival.record for arrival in arrivals) == content(expected.fragments) != {}
     assert list(read_truth("truth.csv").items()) == list(expected.truth.items())
     motion = read_motion("vehicles.csv.gz")
     assert motion.keys() == expected.motion.keys()

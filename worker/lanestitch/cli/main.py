@@ -24,6 +24,7 @@ from lanestitch.errors import LanestitchError, SettingsError, unmasked
 
 COMMANDS = (
     "stitch",
+    "inspect",
     "topics",
     "worker",
     "replay",

@@ -49,7 +49,7 @@ class Centreline:
         return _unit(np.interp(along, self.stations, self.tangents))
 
     def to_map(self, along: Floats, across: Floats | float) -> Points:
-        return np.interp(along, self._stations, self._vertices) + 1j * across * self.heading(along)
+        return np.asarray(np.interp(along, self._stations, self._vertices) + 1j * across * self.heading(along))
 
     def to_road(self, points: Points) -> tuple[Floats, Floats]:
         coarse = self.vertices[::_COARSE]

@@ -30,7 +30,8 @@ def _odd_places(x: Floats, y: Floats) -> np.typing.NDArray[np.bool_]:
         places = x + 1j * y
         others = places[~odd & np.isfinite(places)]
         if len(others) < 2:
-            return np.logical_and(odd, x != 0)
+            odd &= x != 0
+            return odd
         stride = np.ptp(others.real) + np.ptp(others.imag)
         for place in np.unique(places[odd]):
             if np.abs(others - place).min() <= _NEAR * stride / (len(others) - 1):

@@ -30,7 +30,7 @@ def read_centreline(source: Any) -> Points:
         points: Points = np.array([complex(*pair[:2]) for pair in pairs], complex)
     except (ValueError, TypeError, LookupError, RecursionError, Ambiguous) as fault:
         raise LanestitchError(f"{name} is not a centreline: {fault!s:.200}") from None
-    points = points[np.diff(points, prepend=np.inf) != 0]
+    points = points.compress(np.diff(points, prepend=np.inf) != 0)
     if len(points) < 2 or not np.isfinite(points).all():
         raise LanestitchError(f"{name} is not a centreline: it needs two points or more, each with both its numbers")
     return points

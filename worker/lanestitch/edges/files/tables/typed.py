@@ -84,7 +84,7 @@ def from_arrow(array: Any) -> Column:
     """By its buffers: Arrow's own way to numpy loads pandas, which takes longer than most files."""
     kind = str(array.type)
     if kind.startswith(("timestamp", "duration", "time64")):
-        return _buffer(array, np.int64, np.nan) / PER_SECOND[array.type.unit]
+        return np.asarray(_buffer(array, np.int64, np.nan) / PER_SECOND[array.type.unit])
     if kind in ("double", "float"):
         return _buffer(array, np.float64 if kind == "double" else np.float32, np.nan).astype(float, copy=False)
     coded = array if kind.startswith("dictionary") else None
