@@ -40,11 +40,11 @@ def ids(trajectories):
 def test_topics_are_made_as_stated_and_a_repeat_changes_nothing(broker, prefix, capsys):
     flags = ["topics", "create", "--kafka", broker.servers, "--prefix", prefix]
     assert main([*flags, "--partitions", "2", "--set", "kafka.retention_days=1.5"]) == 0
-    assert capsys.readouterr().out.count("created  2 partitions") == 6
+    assert capsys.readouterr().out.count("created  2 partitions") == 8
     assert main(flags) == 0
-    assert capsys.readouterr().out.count("exists   2 partitions") == 6
+    assert capsys.readouterr().out.count("exists   2 partitions") == 8
     assert main([*flags, "--partitions", "5"]) == 1
-    assert "--prefix NEW --partitions 5" in capsys.readouterr().err
+    assert "topics grow --partitions 5" in capsys.readouterr().err
 
     deployment = Deployment(broker.servers, prefix, ".")
     configs = {topic.name.removeprefix(prefix): topic.config for topic in create_topics(deployment.cluster)}
@@ -191,7 +191,7 @@ def test_a_partitions_series_go_to_its_new_owner(deploy, records):
     given = next(str(partition) for stage, partition, _ in second.resumed() if stage == "segment")
     assert f'partition="{given}",stage="segment"' not in first.get("/metrics")[1]
     deployment.wait_until(lambda: second.metric("open_fragments", stage="segment", partition=given))
-    assert len(first.resumed()) == 4  # What it kept, it did not restore again.
+    assert len(first.resumed()) == 6  # What it kept, it did not restore again.
 
 
 def test_the_producer_example_in_the_manual(deploy):

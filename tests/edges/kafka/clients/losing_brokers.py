@@ -56,10 +56,14 @@ def _is_member(properties):
     return "session.timeout.ms" in properties
 
 
+def _is_reading(properties):
+    return not _is_member(properties) and properties["isolation.level"] == "read_committed"
+
+
 if __name__ == "__main__":
     with nowhere() as address:
         # The first member has no broker, the second no coordinator. Then the third's fetcher, then a producer.
         consumer = cutting_off(_Unheard, address, 0, _is_member)
-        librdkafka.Consumer = cutting_off(consumer, address, 2, lambda properties: not _is_member(properties))
+        librdkafka.Consumer = cutting_off(consumer, address, 2, _is_reading)
         librdkafka.Producer = cutting_off(_Hanging, address, 1, lambda own: "transactional.id" in own)
         sys.exit(main(sys.argv[1:]))

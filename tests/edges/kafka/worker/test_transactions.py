@@ -62,12 +62,12 @@ class Held(librdkafka.Producer):
 
 @pytest.mark.parametrize("moment", ["between-two-sends", "before-the-offsets"])
 def test_a_refused_message_is_named_whenever_the_refusal_is_heard(deploy, monkeypatch, moment):
-    deployment = deploy({"kafka.partitions": 1, "kafka.session_timeout": 30})
+    deployment = deploy({"kafka.partitions": 1, "kafka.session_timeout": 30, "kafka.max_message_bytes": 2000})
     names = deployment.names
     deployment.configure(names.trajectories, {"max.message.bytes": 500})
     monkeypatch.setattr(librdkafka, "Producer", Held)
     monkeypatch.setattr(Held, "moment", moment)
-    outputs = [((names.trajectories, 0), (None, bytes(1000)))] * 3
+    outputs = [((names.trajectories, 0), (None, bytes(1000)))] * 3000
     with pytest.raises(LanestitchError, match="max_message_bytes"):
         as_a_worker_does(lambda: commit(deployment, fenced_off(deployment), outputs))
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 from confluent_kafka import (
-    ConsumerGroupTopicPartitions,
+    Consumer,
     IsolationLevel,
     KafkaError,
     KafkaException,
@@ -18,8 +18,14 @@ from confluent_kafka import (
 from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
 
 from lanestitch.edges.config.sections import KafkaSettings
-from lanestitch.edges.kafka.clients.librdkafka import NO_NEW_TOPICS, creating_client, error_of, stop_if_permanent
-from lanestitch.edges.kafka.clients.lost_brokers import SUSPECT_AFTER
+from lanestitch.edges.kafka.clients.librdkafka import (
+    NO_NEW_TOPICS,
+    creating_client,
+    error_of,
+    new_consumer,
+    stop_if_permanent,
+)
+from lanestitch.edges.kafka.clients.lost_brokers import SUSPECT_AFTER, in_background
 from lanestitch.edges.kafka.clients.names import Names
 from lanestitch.errors import LanestitchError
 
@@ -30,6 +36,8 @@ _Answer = TypeVar("_Answer")
 
 _REQUEST_TIMEOUT = 3.0
 _PATIENCE = 30.0
+_NOT_PENDING = {"isolation.level": "read_uncommitted", "log_level": 0}
+"""Or it would wait for a pending offset, which a broker's restart can leave there for good."""
 _UNKNOWN_ID = "A" * 22  # Sixteen zero bytes, in Base64.
 _EARLIEST, _LATEST = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
 
@@ -60,6 +68,7 @@ class Cluster:
         with creating_client():
             self.admin = self._retired = AdminClient(properties)
         self._properties, self._renewed, self._renewing = properties, time.monotonic(), threading.Lock()
+        self._consumer: Consumer | None = None
         self.brokers = self._connect(str(properties["bootstrap.servers"]), complaints)
 
     def topics(self, names: Iterable[str]) -> dict[str, Topic]:
@@ -105,12 +114,21 @@ class Cluster:
         return [first.timestamp / 1000 for first in firsts if first.offset >= 0]
 
     def group_offsets(self, places: Iterable[Place]) -> dict[Place, int]:
-        """Those committed. A consumer would wait for a pending one, which a broker's restart can leave for good."""
+        """Those committed. An admin client would crash while the coordinator moves (confluentinc/librdkafka#5040)."""
         if not (partitions := [TopicPartition(*place) for place in places]):
             return {}
-        group, request = self.names.group, [ConsumerGroupTopicPartitions(self.names.group, partitions)]
-        answer = self.admin.list_consumer_group_offsets(request, require_stable=False, request_timeout=_REQUEST_TIMEOUT)
-        found = self.answer(answer[group], f"read the offsets of the group {group}").topic_partitions
+        # It is taken out while in use, so that no other thread closes it meanwhile.
+        with self._renewing:
+            consumer, self._consumer = self._consumer, None
+        consumer = consumer or new_consumer(self.kafka, self.names.group, _NOT_PENDING)
+        try:
+            found = consumer.committed(partitions, _REQUEST_TIMEOUT)
+        except KafkaException as failure:
+            stop_if_permanent(error_of(failure), f"read the offsets of the group {self.names.group}")
+            in_background(consumer.close)  # It may have lost the brokers.
+            raise
+        consumer.poll(0)
+        self._consumer = consumer
         return {(each.topic, each.partition): each.offset for each in found if each.offset >= 0}
 
     def owners(self) -> dict[Place, str]:

@@ -3,7 +3,7 @@
 import logging
 import time
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Future, wait
 
 from confluent_kafka import KafkaError, KafkaException
@@ -50,15 +50,19 @@ class Committer:
 
     def collect(self, timeout: float = 0.0) -> list[Partition]:
         """See to the call that is under way. Returns the partitions whose transaction failed: drop and restore them."""
+        if self._call and not wait([self._call], timeout).done:
+            return []
+        call, shares, self._call, self._shares = self._call, self._shares, None, {}
         try:
-            if self._call is None:
+            if call is None:
                 self._prepare()
-            elif wait([self._call], timeout).done:
-                call, self._call = self._call, None
+            else:
                 call.result()
-                self._note_success()
         except KafkaException as failure:
-            return self._note_failure(error_of(failure))
+            self._note_failure(error_of(failure), bool(shares))
+            return list(shares)
+        if shares:
+            self._note_success(shares)
         return []
 
     def _prepare(self) -> None:
@@ -70,20 +74,19 @@ class Committer:
         else:
             self._transactions.poll()
 
-    def _note_success(self) -> None:
-        seconds, shares, self._shares = time.monotonic() - self._began, self._shares, {}
+    def _note_success(self, shares: Mapping[Partition, Share]) -> None:
+        seconds = time.monotonic() - self._began
         for partition, share in shares.items():
             partition.note_commit(share, seconds)
-        if shares and seconds > _SLOW:
+        if seconds > _SLOW:
             self.budget = max(self.budget // 2, _LEAST_BUDGET)
-        elif shares and seconds < _QUICK and self._was_full:
+        elif seconds < _QUICK and self._was_full:
             self.budget = min(2 * self.budget, _MOST_BUDGET)
 
-    def _note_failure(self, error: KafkaError) -> list[Partition]:
+    def _note_failure(self, error: KafkaError, was_committing: bool) -> None:
+        self._transactions = None
         stop_if_permanent(error, "commit")
-        failed, self._shares, self._transactions = list(self._shares), {}, None
-        if failed:
+        if was_committing:
             log.warning("a transaction failed, so each partition in it goes back to its last commit: %s", error.str())
             if error.code() == KafkaError._TIMED_OUT:
                 self.budget = max(self.budget // 4, _LEAST_BUDGET)
-        return failed

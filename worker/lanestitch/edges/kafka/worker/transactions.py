@@ -112,7 +112,9 @@ class Transactions:
                 before, left = left, self._producer.flush(_SLICE)
             if left < before:
                 deadline = time.monotonic() + self._patience
-            elif time.monotonic() > deadline:
+                continue
+            self._raise_if_failed()  # Then nothing more is sent.
+            if time.monotonic() > deadline:
                 self._give_up(f"the brokers took no record for {self._patience:.0f} s")
 
     def _send_offsets(self, offsets: list[TopicPartition], membership: object) -> None:
@@ -138,8 +140,16 @@ class Transactions:
 
     def _raise_cause(self, failure: KafkaException) -> NoReturn:
         if error_of(failure).code() == KafkaError._STATE:
-            self._producer.begin_transaction()  # It fails too, and says why the transaction has.
+            self._raise_if_failed()
         raise failure
+
+    def _raise_if_failed(self) -> None:
+        """Only the refusal to begin another transaction says why this one has failed."""
+        try:
+            self._producer.begin_transaction()
+        except KafkaException as refusal:
+            if error_of(refusal).code() != KafkaError._STATE:
+                raise
 
     def _give_up(self, cause: str, failure: KafkaException | None = None) -> NoReturn:
         self._may_abort = False  # An abort must not race a call whose outcome is unknown.
