@@ -17,6 +17,7 @@ from tests.association.solver.oracle import batch_optimum, circulation_cost
 from tests.stream.traffic import accounted, simulated, stitch, trajectories
 
 ROAD = {"length": 2000, "duration": 200, "lanes": 3}
+HABITS = {"coasting": 2, "stubs": 0.15, "cabs": 0.5, "frozen": 0.02, "tiny": 0.02}
 
 
 def measure(found, truth):
@@ -27,7 +28,7 @@ def assert_accurate(found, truth, floor, ghosts=0.25):
     measured = measure(found, truth)
     assert measured["whole"] >= floor
     assert measured["ghosts_kept"] <= ghosts
-    assert measured["sure_right"] >= 0.99
+    assert measured["sure_right"] >= 0.997
     assert measured["sure"] >= 0.8
     return measured
 
@@ -50,6 +51,8 @@ def truth_of(shared, name):
         (0.97, {"seed": 105, "traffic": "queue", "sizes": False, "classes": False, "rate": 2}),
         (0.97, {"seed": 106, "traffic": "queue", "rate": 30, "directions": (-1,), "duration": 120}),
         (0.97, {"seed": 107, "traffic": "stop-and-go", "units": "metres", "origin": (-95_000.0, -40.0)}),
+        (0.95, {"seed": 108, "traffic": "stop-and-go", "segments": 3, "duration": 120, **HABITS}),
+        (0.97, {"seed": 109, "directions": (-1,), "units": "metres", "rate": 25, "duration": 90, **HABITS}),
     ],
 )
 def test_simulated_vehicles_come_out_whole(floor, scene):
@@ -66,6 +69,12 @@ def test_simulated_vehicles_come_out_whole(floor, scene):
 )
 def test_benchmark_vehicles_come_out_whole(shared, name, floor):
     assert_accurate(stitched(records_of(shared, name)), truth_of(shared, name), floor)
+
+
+@pytest.mark.parametrize(("name", "floor"), [("jam-bytetrack", 0.91), ("jam-norfair", 0.91), ("jam-coasting", 0.88)])
+def test_third_party_trackers_vehicles_come_out_whole(shared, name, floor):
+    name = f"trackers/{name}"
+    assert_accurate(stitched(records_of(shared, name)), truth_of(shared, name), floor, ghosts=0.4)
 
 
 def test_the_papers_result(shared):
@@ -88,6 +97,7 @@ def test_real_fragments_are_joined_as_their_labels_say(shared, name):
     )
     assert counts["joined"] >= 0.98 * counts["same"]
     assert counts["mixed"] == 0
+    assert counts["dropped"] <= 2
 
 
 @pytest.mark.parametrize("name", ["paper", "us101", "i80-lane"])

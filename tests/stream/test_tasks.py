@@ -47,7 +47,8 @@ def test_crashes_batches_and_partitions_change_nothing(seed, partitions, setting
 
 
 def test_a_restore_after_every_record_changes_nothing():
-    scene = simulated(seed=5, cut="harsh", length=900, duration=50, lanes=2, segments=2, rate=4)
+    habits = {"coasting": 2, "stubs": 0.05, "cabs": 1, "tiny": 0.05}
+    scene = simulated(seed=5, cut="harsh", length=900, duration=50, lanes=2, segments=2, rate=4, **habits)
     records = [scene.roster]
     for fragment in scene.fragments:
         end = fragment.timestamp[-1]

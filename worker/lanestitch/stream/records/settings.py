@@ -37,7 +37,12 @@ class Settings:
     """How fragments are stitched. Times are seconds of event time unless a setting says otherwise."""
 
     units: Literal["feet", "metres"] = setting("feet", "The unit of positions and sizes, in and out.")
-    lateness: float = setting(5.0, "How far out of order fragments may arrive with no effect on results.", 0, 3600)
+    lateness: float = setting(
+        5.0,
+        "How far out of order fragments may arrive with no effect on results, less any time that they coast.",
+        0,
+        3600,
+    )
     horizon: float = setting(
         600.0, "How long identities are remembered; a fragment further behind the watermark is `too_late`.", 0, 86400
     )
