@@ -65,11 +65,11 @@ class Finishes:
         return [partition for partition in range(count) if partition not in self.censuses]
 
     def names_every_segment(self) -> bool:
-        """Whether a finish has come from all partitions, and no segment that it ended is unheard or thought idle."""
+        """Whether a finish has come from all partitions, and no segment that it ended is thought idle."""
         if not self.censuses or self.missing():
             return False
         named = ((partition, name) for partition in self._waiting_since for name in self.censuses[partition].segments)
-        return all(self._state(*key) in (State.OPEN, State.ENDED) for key in named)
+        return all(self._state(*key) is not State.IDLE for key in named)
 
     def is_over(self) -> bool:
         if not self.censuses:
@@ -88,9 +88,10 @@ class Finishes:
         """Whether the last report of each of its segments has come."""
         return all(self._state(partition, name) is State.ENDED for name in self.censuses[partition].segments)
 
-    def _state(self, partition: int, segment: str) -> State | None:
+    def _state(self, partition: int, segment: str) -> State:
+        """One that is no feed ended in the last recording, which a finish that had lapsed ended before its census."""
         feed = self._feeds.all.get((partition, segment))
-        return feed.state if feed else None
+        return feed.state if feed else State.ENDED
 
     def _pass(self, partition: int) -> None:
         self._recordings.passed[partition] = self._recordings.passed.get(partition, 0) + 1

@@ -106,6 +106,9 @@ class CorridorTask(Roads):
     def _is_ahead(self, sender: Sender) -> bool:
         if sender.recording > self._recording_of(sender):
             return True
+        if sender.segment is None:  # A census must not overtake the first report of a segment that it names.
+            owed = (other for other in self._cursors.owed if other[:4] == sender[:4] and other != sender)
+            return not all(map(self._feed, owed))
         road, waiting = self.roads.get(sender[:2]), self._lead(sender)
         if road is None or not waiting:
             return False
