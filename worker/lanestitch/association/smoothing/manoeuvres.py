@@ -4,14 +4,13 @@ The evidence is speeds within a fragment, which no camera's offset or clock can 
 ignores a spike and a track that jumps to another vehicle.
 """
 
-from collections.abc import Iterator
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from lanestitch.association.jit import kernel
+from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import Floats, Integers
 
 ORDINARY_ACCELERATION = 9.5
@@ -26,7 +25,7 @@ _BLOCK = 0.5  # Seconds of samples that give one place.
 _SPEED_DOUBT = 5.0  # Feet a second that a change of speed must have to spare, for each foot of noise.
 _REVERSAL_DOUBT = 10.0  # Standard deviations of the noise.
 _MARGIN = 2.0  # Knots on either side of a manoeuvre that share in its freedom.
-_WINDOWS = (2, 3, 4, 6)  # In speeds.
+_FURTHEST_APART = 6  # Of two speeds that are compared.
 
 
 class Manoeuvres(NamedTuple):
@@ -38,58 +37,86 @@ class Manoeuvres(NamedTuple):
 
 def manoeuvres(t: Floats, values: Floats, edges: Integers, noise: float, free: Floats, spacing: float) -> Manoeuvres:
     """`free` is the coefficients of a fit without limits, whose knots are `spacing` apart from time 0."""
-    lone = np.diff(edges) == 1  # Lone samples have no speed, so a run of them counts as one fragment.
-    speeds = _speeds(t, values, np.delete(edges, 1 + np.flatnonzero(lone[:-1] & lone[1:])))
-    time, speed, seconds, fragment = speeds[np.argsort(speeds[:, 0], kind="stable")].T
-    if len(speed) >= 3:
-        reach = 2 if len(speed) >= 5 else 1
-        speed = np.sort(sliding_window_view(_extended(speed, reach), 2 * reach + 1))[:, reach]
-    moments = (np.arange(len(free) - 1) - 0.5) * spacing
-
-    def rises(begin: float, end: float) -> slice:
-        return slice(*moments.searchsorted((begin - _MARGIN * spacing, end + _MARGIN * spacing)).tolist())
-
-    found = Manoeuvres(np.zeros(len(moments), np.bool_), np.zeros(len(moments), np.bool_))
-    for begin, end in _hard(time, speed, fragment, _SPEED_DOUBT * noise):
-        found.hard[rises(begin, end)] = True
+    lone = edges[1:] - edges[:-1] == 1
+    if lone.any():  # Lone samples have no speed, so a run of them counts as one fragment.
+        edges = np.delete(edges, 1 + np.flatnonzero(lone[:-1] & lone[1:]))
+    speeds = _speeds(t, values, edges)
+    time, speed, seconds, fragment = speeds[speeds[:, 0].argsort(kind="stable")].T.copy()
+    speed, found = _running_median(speed), Manoeuvres(*np.zeros((2, len(free) - 1), np.bool_))
+    _mark_hard(time, speed, fragment, _SPEED_DOUBT * noise, spacing, found.hard)
     least = max(LEAST_REVERSAL, _REVERSAL_DOUBT * noise)
-    for top, bottom in _falls(np.append(0, (speed * seconds).cumsum()), least):
-        spell = rises(time[top] - seconds[top], time[bottom - 1] + seconds[bottom - 1])
-        # Over a long standstill the speeds' errors add up, so the places must agree.
-        found.backwards[spell] |= any(_falls(free[spell.start : spell.stop + 1], least))
+    _mark_backwards(time, speed, seconds, least, free, spacing, found.backwards)
     return found
 
 
-def _extended(speed: Floats, reach: int) -> Floats:
-    """Beyond each end stands its third speed, which a jump between the outermost samples cannot have touched."""
-    return np.concatenate(([speed[reach]] * reach, speed, [speed[-1 - reach]] * reach))
+@kernel
+def _running_median(speed: Floats) -> Floats:
+    """Of five. Beyond each end stands its third speed, which a jump between the outermost samples cannot touch."""
+    reach, last = min(2, (len(speed) - 1) // 2), len(speed) - 1
+    medians, near = np.empty(len(speed)), np.empty(5)
+    for at in range(len(speed)):
+        for place in range(2 * reach + 1):
+            other = at - reach + place
+            value = speed[reach if other < 0 else last - reach if other > last else other]
+            rank = place
+            while rank and near[rank - 1] > value:
+                near[rank], rank = near[rank - 1], rank - 1
+            near[rank] = value
+        medians[at] = near[reach]
+    return medians
 
 
-def _hard(time: Floats, speed: Floats, fragment: Floats, doubt: float) -> Iterator[tuple[float, float]]:
-    # Two tracks that differ by more than tyres could explain disagree: one of them has coasted or frozen.
-    impossible = abs(np.diff(speed)) > TYRES_ACCELERATION * np.diff(time) + doubt
-    disputes = np.append(0, (impossible & (np.diff(fragment) != 0)).cumsum())
-    for apart in _WINDOWS:
-        begin, end = time[:-apart], time[apart:]
-        hard = abs(speed[apart:] - speed[:-apart]) > ORDINARY_ACCELERATION * (end - begin) + doubt
-        hard &= disputes[apart:] == disputes[:-apart]
-        yield from zip(begin[hard].tolist(), end[hard].tolist(), strict=True)
+@kernel
+def _mark_hard(
+    time: Floats, speed: Floats, fragment: Floats, doubt: float, spacing: float, hard: NDArray[np.bool_]
+) -> None:
+    for first in range(len(time)):
+        for last in range(first + 1, min(first + _FURTHEST_APART + 1, len(time))):
+            # Two tracks that differ by more than tyres could explain disagree: one of them has coasted or frozen.
+            possible = TYRES_ACCELERATION * (time[last] - time[last - 1]) + doubt
+            if fragment[last] != fragment[last - 1] and abs(speed[last] - speed[last - 1]) > possible:
+                break
+            ordinary = ORDINARY_ACCELERATION * (time[last] - time[first]) + doubt
+            if last > first + 1 and abs(speed[last] - speed[first]) > ordinary:
+                for rise in range(*_rises(time[first], time[last], spacing, len(hard))):
+                    hard[rise] = True
 
 
-def _falls(path: Floats, least: float) -> Iterator[tuple[int, int]]:
-    """The top and the bottom of each fall by more than `least`. One ends when the path has risen by as much."""
-    top = bottom = 0
-    heights = path.tolist()
-    for at, height in enumerate(heights):
-        if heights[top] - heights[bottom] > least and height - heights[bottom] > least:
-            yield top, bottom
+@kernel
+def _mark_backwards(
+    time: Floats, speed: Floats, seconds: Floats, least: float, free: Floats, spacing: float, marks: NDArray[np.bool_]
+) -> None:
+    path = np.zeros(len(time) + 1)
+    for at in range(len(time)):
+        path[at + 1] = path[at] + speed[at] * seconds[at]
+    top, bottom = _next_fall(path, 0, least)
+    while top < bottom:
+        low, high = _rises(time[top] - seconds[top], time[bottom - 1] + seconds[bottom - 1], spacing, len(marks))
+        # Over a long standstill the speeds' errors add up, so the places must agree.
+        if _next_fall(free[low : high + 1], 0, least)[1]:
+            for rise in range(low, high):
+                marks[rise] = True
+        top, bottom = _next_fall(path, bottom, least)
+
+
+@inner
+def _rises(begin: float, end: float, spacing: float, count: int) -> tuple[int, int]:
+    """The range of those within the margin of these times."""
+    return max(math.ceil(begin / spacing + 0.5 - _MARGIN), 0), min(math.ceil(end / spacing + 0.5 + _MARGIN), count)
+
+
+@inner
+def _next_fall(path: Floats, start: int, least: float) -> tuple[int, int]:
+    """The top and the bottom of a fall by more than `least`, or two zeros. It ends when the path rises by as much."""
+    top = bottom = start
+    for at in range(start, len(path)):
+        if min(path[top], path[at]) - path[bottom] > least:
+            break
+        if path[at] >= path[top]:
             top = bottom = at
-        elif height >= heights[top]:
-            top = bottom = at
-        elif height < heights[bottom]:
+        elif path[at] < path[bottom]:
             bottom = at
-    if heights[top] - heights[bottom] > least:
-        yield top, bottom
+    return (top, bottom) if path[top] - path[bottom] > least else (0, 0)
 
 
 @kernel
