@@ -17,12 +17,19 @@ _PACE, _TRAVELLED, _UNSEEN, _UNSEEN_PHASE, _DISSENT = range(FIELD_COLUMNS)
 FARTHEST_WITNESS = 300.0
 _HIDDEN = 100.0  # Feet before a head in which a witness is as good as one at the head.
 _HALF_LANE = 5.0
+_CREDIBLE = 2.5  # Seconds.
 _COVERED = 0.02  # A weight that counts as half seen.
 
 
 @inner
 def phase_between(tail: Record, head: Record, model: Record) -> float:
     return head["t"] - tail["t"] + (head["x"] - tail["x"]) / model["wave_speed"]  # type: ignore[no-any-return]
+
+
+@inner
+def credence(track: Record) -> float:
+    """How much a witness counts. A brief one may be a ghost, whose speed says nothing of the traffic."""
+    return min((track["tail"]["t"] - track["head"]["t"]) / _CREDIBLE, 1.0) ** 3  # type: ignore[no-any-return]
 
 
 @inner
@@ -80,7 +87,7 @@ def _testify(track: Record, head: Record, model: Record, field: Floats) -> None:
     """Add one witness to the first three columns: weight, weighted pace and weighted squared pace."""
     path, slowness = track["path"], 1 / model["wave_speed"]
     start, lead = track["head"]["x"] - head["x"], head["t"] - track["head"]["t"]
-    earlier = lead - start * slowness
+    earlier, trust = lead - start * slowness, credence(track)
     knot, stride = 0, 2 if track["step"] < 0.7 else 1  # A second at a time is enough.
     while knot + 1 < track["knots"] and earlier > 0:
         before, knot = knot, min(knot + stride, track["knots"] - 1)
@@ -93,7 +100,7 @@ def _testify(track: Record, head: Record, model: Record, field: Floats) -> None:
             pace = (path[knot, 0] - path[before, 0]) / (earlier - later)
             closeness = model["witness_range"] ** 2 / (model["witness_range"] ** 2 + distance**2)
             for phase in range(int(max(later, 0)), math.ceil(min(earlier, len(field)))):
-                weight = closeness * (min(earlier, phase + 1) - max(later, phase))
+                weight = trust * closeness * (min(earlier, phase + 1) - max(later, phase))
                 field[phase, 0] += weight
                 field[phase, 1] += weight * pace
                 field[phase, 2] += weight * pace * pace

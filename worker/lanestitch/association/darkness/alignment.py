@@ -99,7 +99,7 @@ def _sweep(
         # `reached` is the weight of what lies before each head, as a share of the lane's total so far.
         total = 1.0
         while 0 <= index < len(pairs) and pairs[index]["tail"] == row:
-            pair = pairs[index]
+            pair, sums[index] = pairs[index], -math.inf
             if weights[index] > 0:
                 ways, neighbour = reached[pair["head"]], pair["before"] if step > 0 else pair["after"]
                 if neighbour != NOBODY:

@@ -56,6 +56,7 @@ class Bridge:
     confirmed: bool = False
     """Traffic has been seen since it went dark, so this is not just the end of the recording."""
     done: bool = False
+    """It is over, and kept only to be reported."""
 
     def advance(self, live: Live, now: float) -> None:
         """Decide what can be, now that no node still to come starts before `now`."""
@@ -63,7 +64,7 @@ class Bridge:
         due = now - hindsight
         if due < self.decided + hindsight / 2:
             return
-        stretches = np.array(self.stretches)
+        stretches, self.since = np.array(self.stretches), max(self.since, now - 2 * LONGEST_CROSSING)
         tails, heads = gather(*live[:4], stretches, self.since, now)
         awaited, arrivals = [due], heads["node"][(heads["t"] >= self.decided) & (heads["t"] < due)].tolist()
         tails, heads = tails[~tails["ghost"]], heads[~heads["ghost"]]
@@ -100,12 +101,8 @@ class Bridge:
         for index in likely[np.argsort(-chances[likely], kind="stable")].tolist():
             tail, head = tails[pairs[index]["tail"]], heads[pairs[index]["head"]]
             earlier, later = int(tail["node"]), int(head["node"])
-            if (
-                head["t"] >= self.decided
-                and later not in chosen
-                and earlier not in taken
-                and self._is_free(live, earlier)
-            ):
+            undecided = head["t"] >= self.decided and later not in chosen
+            if undecided and earlier not in taken and self._is_free(live, earlier):
                 chosen[later] = earlier, chances[index]
                 taken.add(earlier)
         return chosen
@@ -114,9 +111,8 @@ class Bridge:
         nodes, tracks, first = live[:3]
         low, high = live.site["extent"]
         # At a segment's edge some of the vehicles are a neighbour's, so the corridor stage must align them again.
-        shared = live.has_neighbours and any(
-            min(one[BEGIN] - low, high - one[END]) < SHORTEST for one in self.stretches
-        )
+        at_edge = any(min(shape[BEGIN] - low, high - shape[END]) < SHORTEST for shape in self.stretches)
+        shared = at_edge and live.has_neighbours
         touched, gaps = [], []
         for head in arrivals:
             held = int(_of(nodes, head)["choice"])
@@ -165,6 +161,6 @@ def _recost(crossing: Crossing, link_cost: LinkCost | None) -> None:
 
 
 def _margin(chance: float) -> int:
-    """The margin that gives this confidence, less what the model's own errors are worth."""
+    """The margin that gives this confidence, less what the model's own errors are worth. Even, as -1 means none."""
     chance = min(chance, _SUREST)
     return 2 * round(NAT / 2 * math.log(chance / (1 - chance)) / _TEMPERATURE)

@@ -9,7 +9,7 @@ from lanestitch.association.darkness.lookout import BEGIN, EDGE, END, SINCE, UNT
 from lanestitch.association.darkness.loose_ends import LOOSE_END
 from lanestitch.association.darkness.pace import Paces, lead, survey
 from lanestitch.association.jit import kernel
-from lanestitch.association.solver.graph import Floats, Records
+from lanestitch.association.solver.graph import Floats, Integers, Records
 
 _LANE_SPREAD, _NARROWEST_LANE, _MAX_LANES = 2.5, 8.5, 16
 
@@ -64,7 +64,7 @@ def _in_order(paces: Paces, lanes: Floats, ends: Records) -> Records:
 
 
 @kernel
-def _overtake(paces: Paces, ends: Records) -> Floats:
+def _overtake(paces: Paces, ends: Records) -> Integers:
     """Mend a rough order: each end moves up past those of its lane that it is ahead of."""
     order = np.arange(len(ends))
     for index in range(len(ends)):

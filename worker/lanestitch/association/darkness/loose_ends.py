@@ -8,7 +8,7 @@ from lanestitch.association.costs.model import NAT
 from lanestitch.association.costs.tracks import is_stub
 from lanestitch.association.darkness.lookout import BEGIN, EDGE, END, GLIMPSE, SINCE, UNTIL, carries_on, goes_on
 from lanestitch.association.jit import inner, kernel
-from lanestitch.association.solver.graph import ENTER, NOBODY, Floats, Integers, Record, Records, at
+from lanestitch.association.solver.graph import ENTER, NOBODY, Floats, Record, Records, at
 
 LOOSE_END = np.dtype(
     [
@@ -64,7 +64,7 @@ def hold(
     stretches: Floats,
     cleared: float,
     decided: float,
-    held: Integers,
+    held: Records,
 ) -> None:
     """Mark in the ring `held` the heads from `decided` on, and the tails from `cleared` on that are not taken."""
     for number in range(first, end):

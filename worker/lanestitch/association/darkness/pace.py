@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lanestitch.association.costs.field import credence
+from lanestitch.association.costs.model import MODEL
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import NOBODY, Floats, Record, Records, at
 
-WAVE_SPEED = 19.5
+WAVE_SPEED = MODEL.wave_speed
 
 _COLUMN, _MARGIN, _RANGE = 100.0, 400.0, 60.0  # Feet. A witness at `_RANGE` counts half.
 _HALF_LANE = 5.0
@@ -96,7 +98,7 @@ def _testify(track: Record, lanes: Floats, seen: Paces) -> None:
         for lane in range(len(lanes)):
             if abs(path[knot, 1] - lanes[lane]) < _HALF_LANE:
                 for phase in range(int(max(low, 0.0)), math.ceil(min(high, seen.sums.shape[2]))):
-                    weight = min(high, phase + 1) - max(low, phase)
+                    weight = credence(track) * (min(high, phase + 1) - max(low, phase))
                     seen.sums[lane, column, phase, 0] += weight
                     seen.sums[lane, column, phase, 1] += weight * moved / (high - low)
 

@@ -19,7 +19,7 @@ from lanestitch.association.darkness.lookout import (
     find_light,
 )
 from lanestitch.association.darkness.loose_ends import LINGERING, hold
-from lanestitch.association.solver.graph import Integers
+from lanestitch.association.solver.graph import Records
 
 _LOOK_BACK = 60.0  # Seconds.
 _MOST_BRIDGES, _MOST_SHAPES, _REMEMBERED = 32, 8, 8
@@ -48,7 +48,7 @@ class Darkness:
         shapes = [(bridge.stretches[-1], bridge.crossing or math.nan) for bridge in self._bridges if bridge.confirmed]
         return [DarkStretch(*shape, crossing) for shape, crossing in shapes]  # type: ignore[call-arg]
 
-    def advance(self, live: Live, horizon: float) -> Integers:
+    def advance(self, live: Live, horizon: float) -> Records:
         """Look for darkness up to `horizon`, and link across it. Returns a ring of the nodes that must wait."""
         if not math.isfinite(horizon):
             return _NOBODY_HELD
@@ -90,8 +90,6 @@ class Darkness:
         for bridge in self._bridges.copy():
             if (stretch := bridge.stretches[-1])[UNTIL] == math.inf:
                 stretch[UNTIL], seen = find_light(*live[:4], now, np.array(stretch))
-                # Across a moment of darkness, the vehicles' own motion says more than their order.
-                bridge.done = len(bridge.stretches) == 1 and stretch[UNTIL] - stretch[SINCE] < GLIMPSE
                 if seen and not bridge.confirmed:
                     self._bridges.remove(bridge)
                     self._note(stretch)
@@ -101,9 +99,11 @@ class Darkness:
             elif all(bridge.confirmed for bridge in self._bridges):
                 self._bridges.append(Bridge([stretch]))
         for bridge in self._at_work():
+            oldest = bridge.stretches[0]
+            # Across a moment of darkness, the vehicles' own motion says more than their order.
+            bridge.done = len(bridge.stretches) == 1 and oldest[UNTIL] - oldest[SINCE] < GLIMPSE
             if bridge.since == -math.inf:
-                oldest = live.tracks[live.first % len(live.tracks)]["tail"]["t"] if live.first else live.site["began"]
-                start = max(bridge.stretches[0][SINCE] - 3 * LINGERING, min(float(oldest), now))
+                start = max(oldest[SINCE] - 3 * LINGERING, min(_known_from(live), now))
                 bridge.since = bridge.cleared = bridge.decided = start
 
     def _note(self, found: list[float]) -> None:
@@ -130,6 +130,13 @@ class Darkness:
             if _touch(shape, found) and not _outgrows(found, shape):
                 found[SINCE] = min(found[SINCE], shape[SINCE])
         bridge.stretches = [*bridge.stretches, found][-_MOST_SHAPES:]
+
+
+def _known_from(live: Live) -> float:
+    """The time from which the window has every node."""
+    if live.first == live.end:
+        return math.inf
+    return float(live.tracks[live.first % len(live.tracks)]["tail"]["t"] if live.first else live.site["began"])
 
 
 def _outgrows(found: list[float], known: list[float]) -> bool:
