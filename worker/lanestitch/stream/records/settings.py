@@ -48,7 +48,13 @@ class Settings:
     )
     max_skew: float = setting(60.0, "A record that ends this long after it was received is `future`.", 0)
     idle_timeout: float = setting(60.0, "Wall-clock silence after which a worker flushes a segment.", 0.1)
-    max_gap: float = setting(60.0, "The longest that a slow vehicle may be unseen; fast ones get less.", 1, 120)
+    max_gap: float = setting(
+        60.0,
+        "The longest that a slow vehicle may be unseen; fast ones get less. "
+        "Across a dark stretch it is 600 s, whatever this says.",
+        1,
+        120,
+    )
     max_fragment_duration: float = setting(
         120.0, "How long a successor is waited for when no progress mark says that none is open.", 1, 3600
     )
