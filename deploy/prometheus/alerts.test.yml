@@ -245,3 +245,27 @@ tests:
         exp_alerts:
           - exp_labels: {severity: info, job: j, corridor: c, segment: a}
             exp_annotations: {summary: Most links are doubtful in segment a of c.}
+
+  - name: one camera is off, one was for a moment, one fits under no offset, and a stretch is dark
+    interval: 1m
+    input_series:
+      - {series: 'lanestitch_fault_since_seconds{job="j",corridor="c",camera="a",kind="offset"}', values: 9x15}
+      - {series: 'lanestitch_fault_since_seconds{job="j",corridor="c",camera="b",kind="offset"}', values: _x9 9 9 stale}
+      - {series: 'lanestitch_fault_since_seconds{job="j",corridor="c",camera="d",kind="mismatch"}', values: 9x15}
+      - {series: 'lanestitch_fault_since_seconds{job="j",corridor="c",camera="near 900",kind="dark"}', values: 9x15}
+      - {series: 'lanestitch_dark_length{job="j",corridor="c",camera="near 900"}', values: 600x15}
+    alert_rule_test:
+      - eval_time: 12m
+        alertname: LanestitchCameraFaulty
+        exp_alerts:
+          - exp_labels: {severity: warning, job: j, corridor: c, camera: a, kind: offset}
+            exp_annotations: {summary: Camera a of c disagrees with the rest (offset).}
+          - exp_labels: {severity: warning, job: j, corridor: c, camera: d, kind: mismatch}
+            exp_annotations: {summary: Camera d of c disagrees with the rest (mismatch).}
+      - eval_time: 4m
+        alertname: LanestitchStretchDark
+      - eval_time: 12m
+        alertname: LanestitchStretchDark
+        exp_alerts:
+          - exp_labels: {severity: warning, job: j, corridor: c, camera: near 900}
+            exp_annotations: {summary: Nothing is seen near 900 on c.}

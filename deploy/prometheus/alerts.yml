@@ -140,3 +140,23 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "Most links are doubtful in segment {{ $labels.segment }} of {{ $labels.corridor }}."
+
+  # A fault's series is gone for a moment when its partition moves, or while a camera is measured again.
+  - name: lanestitch-instrument
+    rules:
+      - alert: LanestitchCameraFaulty
+        expr: |
+          group by (job, corridor, direction, segment, camera, kind) (lanestitch_fault_since_seconds{kind!="dark"})
+        for: 10m
+        keep_firing_for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Camera {{ $labels.camera }} of {{ $labels.corridor }} disagrees with the rest ({{ $labels.kind }})."
+
+      - alert: LanestitchStretchDark
+        expr: group by (job, corridor, direction, camera) (lanestitch_dark_length)
+        for: 5m
+        keep_firing_for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Nothing is seen {{ $labels.camera }} on {{ $labels.corridor }}."

@@ -15,13 +15,15 @@ import yaml
 
 from lanestitch.edges.telemetry.metrics import FAMILIES
 from lanestitch.lab.broker.common import free_ports
+from lanestitch.lab.simulation import Fault
 from lanestitch.stream.records.public import ProgressMark, Roster
 from tests.deploy.files import DEPLOY, RULES, dashboard_queries
 from tests.edges.kafka.traffic import end_of, fragments_in, recording
 from tests.edges.telemetry.scrape import promtool, request, samples, tool, total
 from tests.support.workers import STEADY, Deployment
 
-FRAGMENTS = fragments_in(recording(duration=240, segments=2, directions=(1,)))
+FAULTS = Fault(dark=True, begin=250, end=650, since=100), Fault(clock=1, begin=1450)
+FRAGMENTS = fragments_in(recording(duration=240, segments=2, directions=(1,), demand=900, faults=FAULTS))
 TALKING, SILENT = sorted({fragment.segment for fragment in FRAGMENTS})
 
 

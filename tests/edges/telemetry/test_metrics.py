@@ -2,6 +2,7 @@ import pytest
 from prometheus_client import generate_latest
 
 from lanestitch.edges.telemetry.metrics import MAX_SERIES, OTHER, Metrics
+from lanestitch.stream.records.findings import Finding
 from lanestitch.stream.records.public import Reason, Reject
 from lanestitch.stream.stage.status import FeedStatus, Status
 from tests.edges.telemetry.scrape import promtool, samples, total
@@ -35,6 +36,25 @@ def test_counters_go_on_across_a_restore(metrics):
     restores = samples(text, "lanestitch_restore_seconds_bucket", stage="segment")
     buckets = {one.labels["le"]: one.value for one in restores}
     assert (buckets["0.25"], buckets["0.5"], buckets["+Inf"]) == (0, 1, 1)
+
+
+def test_findings_are_series_while_they_last_and_faults_keep_their_names(metrics):
+    healthy = [Finding("i24", 1, "healthy", x, x + 1, 5.0, None, "a", f"c{x}", along=-1.0) for x in range(300)]
+    faults = [
+        Finding("i24", 1, "offset", 900.0, 1300.0, 7.0, None, "a", None, clock=-2.0),
+        Finding("i24", 1, "offset", 0.0, 300.0, 6.0, 8.0, "a", "mended", clock=1.0),
+        Finding("i24", 1, "dark", 2000.0, 2600.0, 9.0),
+    ]
+    metrics.observe("corridor", 0, [status(None, findings=(*healthy, *faults))], {}, 0)
+    text = scrape(metrics)
+    since = {
+        (one.labels["camera"], one.labels["kind"]): one.value for one in samples(text, "lanestitch_fault_since_seconds")
+    }
+    assert since == {("near 1100", "offset"): 7, ("near 2300", "dark"): 9}
+    assert total(text, "lanestitch_camera_clock_error_seconds", camera="near 1100") == -2
+    assert total(text, "lanestitch_dark_length") == 600
+    assert len(samples(text, "lanestitch_camera_error_along")) == MAX_SERIES + 1
+    assert total(text, "lanestitch_camera_error_along", camera=OTHER) == -1
 
 
 def test_pieces_are_not_counted_as_fragments_again(metrics):

@@ -16,6 +16,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 
 from lanestitch.edges.text import one_line
+from lanestitch.stream.records.findings import Finding
 from lanestitch.stream.records.public import Reason, Reject, Trajectory
 from lanestitch.stream.stage.status import Status
 
@@ -50,6 +51,7 @@ def _declare(name: str, kind: Literal["counter", "gauge", "histogram"], labels: 
 
 _PARTITION = "stage partition"
 _SEGMENT = "stage partition corridor direction segment"
+_CAMERA = f"{_SEGMENT} camera"
 
 _FRAGMENTS = _declare("fragments_total", "counter", _SEGMENT, "Fragments taken in.")
 _LATE = _declare(
@@ -73,6 +75,11 @@ _UNHEARD = _declare("segment_unheard", "gauge", _SEGMENT, "1 for a segment of th
 _BEHIND = _declare("segment_behind_seconds", "gauge", _SEGMENT, "How far the segment trails the others of its road.")
 _SPLIT = _declare("segment_split", "gauge", _SEGMENT, "1 while the segment's records go to several partitions.")
 _WAITING = _declare("road_waiting_seconds", "gauge", _SEGMENT, "How long a road has had input and not advanced.")
+_FAULT = _declare("fault_since_seconds", "gauge", f"{_CAMERA} kind", "The Unix time at which a lasting fault began.")
+_DARK = _declare("dark_length", "gauge", _CAMERA, "Of a stretch where nothing is seen, in `stitching.units`.")
+_CLOCK = _declare("camera_clock_error_seconds", "gauge", _CAMERA, "How far a camera's clock is ahead of most.")
+_ALONG = _declare("camera_error_along", "gauge", _CAMERA, "Its x less that of most cameras, in `stitching.units`.")
+_ACROSS = _declare("camera_error_across", "gauge", _CAMERA, "The same of its y.")
 _OPEN = _declare("open_fragments", "gauge", _SEGMENT, "Fragments held, in memory or in scratch files.")
 _NODES = _declare("graph_nodes", "gauge", _SEGMENT, "Nodes of the live graph.")
 _EDGES = _declare("graph_edges", "gauge", _SEGMENT, "Edges of the live graph.")
@@ -178,6 +185,7 @@ class Metrics:
                 _add(gauges, _BEHIND, named, feed.behind)
                 _add(gauges, _SPLIT, named, feed.split)
                 counts[_LATE, named] = counts.get((_LATE, named), 0) + feed.late
+            _add_findings(gauges, status.findings)
             counts |= {(family, labels): total for family, total in totals.items()}
         with self._lock:
             own = self._partition(stage, partition)
@@ -238,14 +246,30 @@ class _Histogram:
         return [(str(bound).replace("inf", "+Inf"), count) for bound, count in self._counts.items()]
 
 
+def _add_findings(gauges: Series, findings: Iterable[Finding]) -> None:
+    """Faults go first, so that they keep their names when a metric is full."""
+    for finding in sorted((each for each in findings if each.until is None), key=lambda each: not each.is_fault):
+        camera = _label(finding.camera) or f"near {round((finding.begin + finding.end) / 200) * 100}"
+        labels = _label(finding.corridor), str(finding.direction), _label(finding.segment), camera
+        if finding.is_fault:
+            _add(gauges, _FAULT, (*labels, finding.kind), finding.since)
+        if finding.kind == "dark":
+            _add(gauges, _DARK, labels, finding.end - finding.begin)
+        elif finding.kind in ("offset", "healthy"):
+            for family, amount in (_CLOCK, finding.clock), (_ALONG, finding.along), (_ACROSS, finding.across):
+                _add(gauges, family, labels, amount)
+
+
 def _add(series: Series, family: Family, labels: Labels, amount: float) -> None:
     """Add to one series or, when the metric is full, to the one that stands for all the others."""
     values = series.setdefault(family, {})
     if labels not in values and len(values) >= MAX_SERIES:
         named = zip(family.labels[-len(labels) :], labels, strict=True)
-        labels = tuple(OTHER if name in ("corridor", "segment") else label for name, label in named)
+        labels = tuple(OTHER if name in ("corridor", "segment", "camera") else label for name, label in named)
     if family in (_DELAY, _SILENCE, _IDLE, _BEHIND, _SPLIT, _WAITING):
         values[labels] = max(values.get(labels, amount), amount)
+    elif family in (_FAULT, _CLOCK, _ALONG, _ACROSS):
+        values[labels] = max(values.get(labels, amount), amount, key=abs)
     else:
         values[labels] = values.get(labels, 0) + amount
 
