@@ -6,7 +6,7 @@ import numpy as np
 
 from lanestitch.association.calibration.evidence import ACROSS, ALONG, CLOCK, TOLERANCE
 from lanestitch.association.calibration.sketches import first_since
-from lanestitch.association.calibration.views import AT_SEAM, offset_at, place_of
+from lanestitch.association.calibration.views import offset_at
 from lanestitch.association.calibration.votes import NO_OFFSET, odds, poll
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import NOBODY, Floats, Integers, Record, Records
@@ -83,7 +83,7 @@ def _fit(sketches: Records, views: Records, place: int, number: int, within: boo
 @inner
 def _is_unfounded(views: Records, tail: Record, head: Record) -> bool:
     view, upstream, start = views[head["view"]], views[tail["view"]], head["head"]["t"]
-    crosses = head["view"] != tail["view"] or place_of(views, head) == AT_SEAM
+    crosses = head["view"] != tail["view"] or head["torn"] or tail["torn"]
     if crosses and start - tail["tail"]["t"] < _SHORT_GAP and view["troubled"][0] <= start <= view["troubled"][1]:
         return True
     if min(abs(start - view["changed"][0]), abs(tail["head"]["t"] - upstream["changed"][0])) < _AROUND_CHANGE:

@@ -18,6 +18,7 @@ from lanestitch.association.solver.graph import NOBODY, Floats, Integers, Record
 _FIRST_MOMENTS = 2.0  # Seconds in which a head is a vehicle that was there already.
 _NEW_GROUND = 30.0  # Feet.
 _WARY = 16.0  # Seconds for which tracks are held once there is a new view, or new ground that may have one.
+_WAY, _SAMPLE = 800.0, 40  # Or for as long as the slower of the last few tracks need for so many feet.
 _EACH_TRACK = 4.0  # Seconds of holding, at most: a lone vehicle teaches nothing, however long it waits.
 _SURVEY_EVERY = 32.0
 _RECALL = 120.0  # Seconds of tracks that show the layout.
@@ -114,7 +115,8 @@ class Calibrator:
         self.began = min(self.began, float(new["head"]["t"].min()))
         low, high = float(new["head"]["x"].min()), float(new["tail"]["x"].max())
         if math.isfinite(now) and (low < self.low - _NEW_GROUND or high > self.high + _NEW_GROUND):
-            self.low, self.high, self.wary_until = min(self.low, low), max(self.high, high), now + _WARY
+            self.low, self.high = min(self.low, low), max(self.high, high)
+            self._be_wary(now)
 
     def _survey(self, now: float) -> None:
         sketches, count = self.sketches, len(self.views)
@@ -122,7 +124,7 @@ class Calibrator:
         self.views = layout.survey(recent, self.views, self.began + _FIRST_MOMENTS, now)
         self.next_survey = now + (_SURVEY_EVERY / 8 if self._is_wary(now) else _SURVEY_EVERY)
         if len(self.views) > count:
-            self.wary_until = now + _WARY
+            self._be_wary(now)
         assign(sketches, self.views)
         self._date_drift(recent, now)
 
@@ -135,6 +137,12 @@ class Calibrator:
         views["settled"][young] = views["offset"][young]
         first_time = drifted & ~young & (views["changed"][:, 0] == -math.inf)
         views["since"][first_time], views["settled"][first_time] = now, math.nan
+
+    def _be_wary(self, now: float) -> None:
+        """A track is reported when it ends, so slow traffic is slow to show a view."""
+        speeds = np.sort(self.sketches["tail"]["speed"][-_SAMPLE:])
+        crossing = _WAY / max(float(speeds[len(speeds) // 4]), _WAY / PATIENCE)
+        self.wary_until = max(self.wary_until, now + max(_WARY, crossing))
 
     def _is_wary(self, now: float) -> bool:
         views = self.views

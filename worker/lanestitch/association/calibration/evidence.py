@@ -34,7 +34,7 @@ _FIRST_SCATTER, _LEAST_SCATTER, _MOST_SCATTER = 4.0, 1.0, 36.0
 _MEMORY = 100.0  # Votes.
 _WANDER, _DRIFT = (2e-4, 0.01), (0.02, 0.7)  # From one vote to the next: usually, and while the votes lean one way.
 _LEANING = 0.75
-_EXPLANATIONS = ((1e-4, 3.5, 0.0), (1e-4, 30.0, 2.0), (1.5, 3.5, 2.0), (1.5, 30.0, 3.0))
+_EXPLANATIONS = ((1e-4, 3.5, 0.0), (1e-4, 30.0, 3.0), (1.5, 3.5, 3.0), (1.5, 30.0, 4.0))
 """Healthy, knocked, a bad clock, and both: the prior spreads of clock and along, and a handicap in nats."""
 
 
@@ -66,9 +66,13 @@ def add(evidence: Record, ahead: float, aside: float, speed: float, blur: float,
 
 
 @inner
-def follow(evidence: Record, miss: float, aside: float, blur: float) -> float:
-    """Age the evidence by one vote that has these errors under the estimate, and give the weight that it deserves."""
-    error, lean, information = miss / math.sqrt(evidence["scatter"] + blur), evidence["lean"], evidence["information"]
+def follow(evidence: Record, ahead: float, aside: float, speed: float, blur: float, clock: float) -> float:
+    """Age the evidence by one vote, given the seam's `clock`, and give the weight that the vote deserves."""
+    lean, information = evidence["lean"], evidence["information"]
+    if evidence["count"] < 2:
+        return 1.0
+    expected = (evidence["pull"][1] - clock * information[1]) / information[2] - clock * speed
+    error, aside = (ahead - expected) / math.sqrt(evidence["scatter"] + blur), aside - evidence["across"]
     weight = min(1.0, (FREEDOM + 1) / (FREEDOM + error * error))
     lean[0] += 0.1 * (min(max(error, -2.0), 2.0) - lean[0])
     lean[1] += 0.1 * (min(max(aside, -2.0), 2.0) - lean[1])
@@ -93,9 +97,10 @@ def estimate(evidence: Record) -> tuple[float, float, float]:
         return 0.0, 0.0, math.inf
     # Some errors do not average out. Noise in a measured speed feigns a clock, and a long gap a shift.
     speed = -information[1] / information[2]
-    feigned = 0.015 + (1 + evidence["scatter"] / 2) / max(information[0] / information[2] - speed * speed, 0.1)
+    feigned = 0.015 + 0.015 * math.sqrt(evidence["blur"])
+    feigned += (1 + evidence["scatter"] / 2) / max(information[0] / information[2] - speed * speed, 0.1)
     known = _loosened((information[0], information[1], information[2], *_pull(evidence)), feigned, feigned * speed)
-    on_clock, on_both, on_along, to_clock, to_along = _loosened(known, 0.0, 0.35 * math.sqrt(evidence["blur"]))
+    on_clock, on_both, on_along, to_clock, to_along = _loosened(known, 0.0, 1.2 * math.sqrt(evidence["blur"]))
     best, found, uncertainty = -math.inf, (0.0, 0.0), math.inf
     for clock_spread, along_spread, handicap in _EXPLANATIONS:
         firm_clock, firm_along = on_clock + 1 / clock_spread**2, on_along + 1 / along_spread**2

@@ -14,7 +14,7 @@ from lanestitch.association.solver.graph import Integers, Records
 
 SUSPECT = 5.0
 """The doubt, in nats, at which tracks are held back."""
-PATIENCE = 60.0
+PATIENCE = 90.0
 """Seconds for which they are, at most."""
 LOST = 0.6
 """A seam where this share of heads goes unmatched has an offset that is not known."""
@@ -78,7 +78,7 @@ class Review:
             if found and found[1] and (change := self._locate(number, found[0], since)):
                 self._apply(change)
                 return True
-            if doubted and now > since + 1.5 * PATIENCE:
+            if doubted and now > since + PATIENCE:
                 # Nothing explains it: this is how things are now.
                 view["unmatched"][where] = (1 + view["unmatched"][where]) / 2
                 view["doubt"][where] = 0.0

@@ -97,9 +97,9 @@ def _judge(views: Records, sketch: Record, votes: Records) -> bool:
     if not teaches or view["doubt"][AT_SEAM] > _MOST_DOUBT / 3 or blur_of(votes[best], 0.0) > _MOST_BLUR:
         return False
     vote, own, upstream = votes[best], view["offset"], views[sketch["view"] - 1]["offset"]
-    weight = follow(view["evidence"], vote["ahead"], vote["aside"], blur_of(vote, 0.0))
     ahead = vote["ahead"] + own[ALONG] - upstream[ALONG] - vote["speed"] * (own[CLOCK] - upstream[CLOCK])
     aside = vote["aside"] + own[ACROSS] - upstream[ACROSS]
+    weight = follow(view["evidence"], ahead, aside, vote["speed"], blur_of(vote, 0.0), own[CLOCK] - upstream[CLOCK])
     add(view["evidence"], ahead, aside, vote["speed"], blur_of(vote, 0.0), weight)
     return True
 
