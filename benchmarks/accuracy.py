@@ -1,7 +1,6 @@
 """`python -m benchmarks.accuracy [FOLDER]`: every accuracy figure of docs/accuracy.md and the README."""
 
 import argparse
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -26,7 +25,6 @@ WITHOUT: Mapping[str, dict[str, float]] = {
     "lane changes": {"lane_change_cap": 0},
     "heavy tails": {"freedom": 1000, "size_freedom": 1000, "field_freedom": 1000},
     "learning the site's noise": {"learning_rate": 0},
-    "learning the cameras' offsets": {"seam_doubt": math.inf},
     "usual places to enter and leave": {"enter_relief": 0, "exit_relief": 0},
     "the room that a vehicle takes": {"crowding": 0},
     "merging duplicates": {"merge": -1000},

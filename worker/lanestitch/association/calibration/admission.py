@@ -28,10 +28,9 @@ def stamp(sketches: Records, views: Records, since: float, within: bool, votes: 
         number, offset, end = sketch["view"], NO_OFFSET, sketch["end"]
         if number != NOBODY:
             if sketch["other_view"] != NOBODY:
-                fit = _fit(sketches, views, place, number, within, votes)
-                if _fit(sketches, views, place, sketch["other_view"], within, votes) > (
-                    fit if sketch["torn"] else 3 * fit + 0.5
-                ):
+                fit = 1.0 + _fit(sketches, views, place, number, within, votes)
+                fit *= 1.5 if sketch["torn"] else 15.0 if sketch["at_edge"] else 2.0
+                if _fit(sketches, views, place, sketch["other_view"], within, votes) > fit:
                     number = sketch["other_view"]
             offset = offset_at(views[number], sketch["head"]["t"])
             # One camera's tracks keep their order, even when its clock jumps.
@@ -83,7 +82,7 @@ def _fit(sketches: Records, views: Records, place: int, number: int, within: boo
 @inner
 def _is_unfounded(views: Records, tail: Record, head: Record) -> bool:
     view, upstream, start = views[head["view"]], views[tail["view"]], head["head"]["t"]
-    crosses = head["view"] != tail["view"] or head["torn"] or tail["torn"]
+    crosses = head["view"] != tail["view"]
     if crosses and start - tail["tail"]["t"] < _SHORT_GAP and view["troubled"][0] <= start <= view["troubled"][1]:
         return True
     if min(abs(start - view["changed"][0]), abs(tail["head"]["t"] - upstream["changed"][0])) < _AROUND_CHANGE:

@@ -19,6 +19,7 @@ _FIRST_MOMENTS = 2.0  # Seconds in which a head is a vehicle that was there alre
 _NEW_GROUND = 30.0  # Feet.
 _WARY = 16.0  # Seconds for which tracks are held once there is a new view, or new ground that may have one.
 _WAY, _SAMPLE = 800.0, 40  # Or for as long as the slower of the last few tracks need for so many feet.
+_EACH_NAT = 5.0  # Seconds of holding that a doubt is worth.
 _EACH_TRACK = 4.0  # Seconds of holding, at most: a lone vehicle teaches nothing, however long it waits.
 _SURVEY_EVERY = 32.0
 _RECALL = 120.0  # Seconds of tracks that show the layout.
@@ -85,15 +86,14 @@ class Calibrator:
             if not Review(sketches, views, began, now, self._within).run():
                 break
             assign(sketches, views)
-        if views["doubt"].max(initial=0.0) > SUSPECT:
-            self.next_survey = min(self.next_survey, now + _SURVEY_EVERY / 8)
+        if views["doubt"].max(initial=0.0) > 2 * SUSPECT:  # It may be a seam that has no view yet.
+            self.next_survey = min(self.next_survey, now + _SURVEY_EVERY / 4)
 
     def admit(self, now: float, since: float, node: int) -> tuple[list[int], list[int], Records]:
         """The tickets, serials and offsets of the next nodes, from `node` on. No held track ends before `since`."""
         sketches, rows = self.sketches, np.empty((self.held, 2))
         admission.stamp(sketches, self.views, since, self._within, self._votes, rows)
-        patience = min(PATIENCE, _EACH_TRACK * len(sketches)) if self._is_wary(now) else 0.0
-        rows = rows[rows[:, 1] <= now - patience]
+        rows = rows[rows[:, 1] <= max(self._clear_until(now), now - min(PATIENCE, _EACH_TRACK * len(sketches)))]
         places = rows[rows[:, 1].argsort(kind="stable"), 0].astype(np.int64)
         sketches["node"][places] = np.arange(node, node + len(places))
         self.held -= len(places)
@@ -122,7 +122,7 @@ class Calibrator:
         sketches, count = self.sketches, len(self.views)
         recent = sketches[sketches["end"].searchsorted(now - _RECALL) :]
         self.views = layout.survey(recent, self.views, self.began + _FIRST_MOMENTS, now)
-        self.next_survey = now + (_SURVEY_EVERY / 8 if self._is_wary(now) else _SURVEY_EVERY)
+        self.next_survey = now + (_SURVEY_EVERY / 8 if self._clear_until(now) == -math.inf else _SURVEY_EVERY)
         if len(self.views) > count:
             self._be_wary(now)
         assign(sketches, self.views)
@@ -144,9 +144,15 @@ class Calibrator:
         crossing = _WAY / max(float(speeds[len(speeds) // 4]), _WAY / PATIENCE)
         self.wary_until = max(self.wary_until, now + max(_WARY, crossing))
 
-    def _is_wary(self, now: float) -> bool:
+    def _clear_until(self, now: float) -> float:
+        """No offset is in doubt for the tracks that ended by this time."""
         views = self.views
-        if now < self.wary_until or views["doubt"].max(initial=0.0) > SUSPECT:
-            return True
-        young = views[np.maximum(views["found"], views["changed"][:, 0]) > now - PATIENCE]
-        return bool(((young["heads"][:, AT_SEAM] > 0) & (young["evidence"]["count"] < _SETTLED)).any())
+        young = np.maximum(views["found"], views["changed"][:, 0]) > now - PATIENCE
+        if now < self.wary_until or (young.any() and _is_unsettled(views[young])):
+            return -math.inf
+        doubt = views["doubt"]
+        return float(np.maximum(views["doubt_since"], now - _EACH_NAT * doubt)[doubt > SUSPECT].min(initial=now))
+
+
+def _is_unsettled(views: Records) -> bool:
+    return bool(((views["heads"][:, AT_SEAM] > 0) & (views["evidence"]["count"] < _SETTLED)).any())

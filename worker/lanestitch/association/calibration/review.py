@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from lanestitch.association.calibration.changes import Change, locate
-from lanestitch.association.calibration.evidence import ALONG, EVIDENCE, Offset
-from lanestitch.association.calibration.search import search
+from lanestitch.association.calibration.evidence import ACROSS, ALONG, EVIDENCE, Offset
+from lanestitch.association.calibration.search import search, search_across
 from lanestitch.association.calibration.views import AT_SEAM, INSIDE
 from lanestitch.association.calibration.votes import MOST_VOTES, TELLING_GAP, VOTE, poll_all
 from lanestitch.association.calibration.watching import heads_since
 from lanestitch.association.solver.graph import Integers, Records
 
-SUSPECT = 5.0
+SUSPECT = 3.5
 """The doubt, in nats, at which tracks are held back."""
 PATIENCE = 90.0
 """Seconds for which they are, at most."""
@@ -43,7 +43,7 @@ class Review:
             if view["next_search"] > now:
                 pass
             elif unknown[number]:
-                view["next_search"] = now + (0.0 if now < view["found"] + PATIENCE else _LATER)
+                view["next_search"] = now + min((now - view["found"]) / 10, _LATER)
                 changed |= self._find(number)
             elif self._explain(number, bool(lost[number])):
                 return True
@@ -53,15 +53,15 @@ class Review:
 
     def _find(self, number: int) -> bool:
         view, views = self._views[number], self._views
-        found = self._search(number, AT_SEAM, -math.inf)
-        if found is None:
+        votes = self._votes_at(number, AT_SEAM, -math.inf)
+        found = search(votes, True)
+        step = found[0] if found else (0.0, 0.0, search_across(votes))
+        if not found and not step[ACROSS]:
             return False
-        views["offset"][number:] += found[0]
-        views["before"][number:] += found[0]
-        if 2 * number < len(views):
-            views["offset"] -= found[0]
-            views["before"] -= found[0]
-        view["known"], view["unmatched"][AT_SEAM], view["heads"] = True, 0.12, 0.0
+        for name in "offset", "before":
+            views[name][number:] += step
+            views[name] -= step if 2 * number < len(views) else 0.0
+        view["known"], view["unmatched"][AT_SEAM], view["heads"] = bool(found), 0.12, 0.0
         view["troubled"] = -math.inf
         _learn_again(view, -math.inf)
         return True
@@ -74,7 +74,7 @@ class Review:
             if not (doubted or (lost and where == AT_SEAM)) or now < since + _RIPE:
                 continue
             view["next_search"] = now + (_AGAIN if doubted else _LATER)
-            found = self._search(number, where, since)
+            found = search(self._votes_at(number, where, since), where == AT_SEAM)
             if found and found[1] and (change := self._locate(number, found[0], since)):
                 self._apply(change)
                 return True
@@ -84,13 +84,11 @@ class Review:
                 view["doubt"][where] = 0.0
         return False
 
-    def _search(self, number: int, where: int, since: float) -> tuple[Offset, bool] | None:
+    def _votes_at(self, number: int, where: int, since: float) -> Records:
         heads = heads_since(self._sketches, self._views, self._began, self._now, since)
         places = heads[(heads[:, 1] == number) & (heads[:, 2] == where) & (heads[:, 3] >= (since > -math.inf)), 0]
-        if len(places) < _FEWEST_HEADS:
-            return None
-        votes = self._poll(places[-_MOST_HEADS:] if where == AT_SEAM else places[:_MOST_HEADS], since > -math.inf)
-        return search(votes, where == AT_SEAM)
+        places = places[-_MOST_HEADS:] if where == AT_SEAM else places[:_MOST_HEADS]
+        return self._poll(places if len(places) >= _FEWEST_HEADS else places[:0], since > -math.inf)
 
     def _locate(self, number: int, jump: Offset, since: float) -> Change | None:
         heads = heads_since(self._sketches, self._views, self._began, self._now, since - _LOOK_BACK)

@@ -12,6 +12,7 @@ from lanestitch.association.solver.graph import Floats, Record, Records
 _FARTHEST: Offset = (10.0, 120.0, 26.0)
 _USUAL: Offset = (1.0, 20.0, 5.0)  # Each such amount makes a fault one nat less likely,
 _HANDICAP = 4.0  # and each kind of fault this many.
+_LANE = 12.0
 _SEEDS, _PEAKS, _ROUNDS = 500, 6, 4
 _MARGIN = 6.0  # Nats by which an offset must beat every other.
 _LEAD = 0.5  # And more for each head, if it would pair them anew.
@@ -23,6 +24,8 @@ def search(votes: Records, at_seam: bool) -> tuple[Offset, bool] | None:
 
     At a seam it moves the heads against the tails upstream. Inside a view it must explain heads that now have no tail.
     """
+    if not len(votes):
+        return None
     given = np.zeros((len(votes), 2))
     peaks = _peaks(votes, given, at_seam, np.zeros(1, EVIDENCE)).tolist()
     heads = len(set(votes["head"][votes["crosses"] == at_seam].tolist()) - set(votes["head"][given[:, 0] > 1].tolist()))
@@ -33,6 +36,18 @@ def search(votes: Records, at_seam: bool) -> tuple[Offset, bool] | None:
     if score < max(rival, 0.0) + _MARGIN + is_new * _LEAD * heads or score < _LEAST_GAIN[is_new] * heads:
         return None
     return (best[CLOCK], best[ALONG], best[ACROSS]), is_new
+
+
+def search_across(votes: Records) -> float:
+    """What to add to the heads' offset across the road, by their lanes alone: for a gap in which vehicles can stop."""
+    votes = votes[votes["crosses"]]
+    shifts = np.arange(-2 * _LANE, 2 * _LANE, 0.25)
+    scores, heads = _lane_scores(votes, shifts), len(set(votes["head"].tolist()))
+    best = int(scores.argmax())
+    rival = scores[abs(shifts - shifts[best]) > 2.5].max()
+    is_clear = scores[best] > max(rival + _MARGIN / 2, scores[len(shifts) // 2] + _MARGIN + _LEAD * heads)
+    # By a whole lane it may be the road that shifts.
+    return float(shifts[best]) if is_clear and abs(shifts[best]) < 0.8 * _LANE else 0.0
 
 
 def _differ(one: list[float], other: list[float], speed: float, width: float) -> bool:
@@ -67,6 +82,20 @@ def _peaks(votes: Records, given: Floats, at_seam: bool, scratch: Records) -> Fl
             best = index if seed[3] > seeds[best, 3] else best
         offset, seeds[best, 3] = (seeds[best, 0], seeds[best, 1], seeds[best, 2]), -math.inf
     return peaks
+
+
+@kernel
+def _lane_scores(votes: Records, shifts: Floats) -> Floats:
+    scores = np.zeros(len(shifts))
+    for place, shift in enumerate(shifts):
+        alike = tails = 0.0
+        for index in range(len(votes)):
+            alike, tails = alike + 1 / (1 + (votes[index]["aside"] - shift) ** 2 / 6.0) ** 3, tails + 1
+            if index + 1 == len(votes) or votes[index + 1]["head"] != votes[index]["head"]:
+                scores[place] += math.log(0.03 + alike / tails)
+                alike = tails = 0.0
+        scores[place] -= abs(shift) / _USUAL[ACROSS]
+    return scores
 
 
 @inner

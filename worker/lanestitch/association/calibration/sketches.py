@@ -22,6 +22,7 @@ SKETCH = np.dtype(
         ("view", "i4"),
         ("other_view", "i4"),  # A second that it could belong to, or NOBODY.
         ("torn", "?"),  # It fits both alike, and so has no vote.
+        ("at_edge", "?"),  # It begins or ends where its view does.
         ("camera", "i8"),  # A code for its name; 0 for none.
         ("log_length", "f8"),
         ("serial", "i8"),

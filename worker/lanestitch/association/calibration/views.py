@@ -74,7 +74,7 @@ def assign(sketches: Records, views: Records) -> None:
                 least, second, sketch["view"], sketch["other_view"] = misfit, least, number, sketch["view"]
             elif misfit < second:
                 second, sketch["other_view"] = misfit, number
-        sketch["torn"] = second < least + _EDGE / 2
+        sketch["torn"], sketch["at_edge"] = second < least + _EDGE / 3, least < -_EDGE / 2
         if not sketch["torn"]:
             sketch["other_view"] = _across_seam(views, sketch) if math.isfinite(least) else NOBODY
 

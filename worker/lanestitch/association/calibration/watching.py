@@ -14,7 +14,7 @@ from lanestitch.association.solver.graph import Integers, Record, Records
 _LONGEST_WAIT = 20.0  # Seconds, for a tail that outlasts the track that follows it.
 _UNMATCHED_IF_WRONG = 0.7
 _LEAST_UNMATCHED, _MEMORY = 0.06, 200.0
-_MOST_DOUBT = 25.0
+_MOST_DOUBT, _FADING = 25.0, 0.06  # Nats, and nats a second.
 _CLEAR = 0.75  # The share of a head's odds that one tail must have to teach anything.
 _MOST_BLUR = 400.0
 
@@ -31,6 +31,9 @@ def watch(sketches: Records, views: Records, began: float, now: float, within: b
             count = poll(sketches, views, place, sketch["view"], within, votes)
             learned |= _judge(views, sketch, votes[:count])
     for view in views:
+        for where in range(2):
+            faded = _FADING * min(max(now - view["judged"], 0.0), _LONGEST_WAIT) if view["judged"] > -math.inf else 0.0
+            view["doubt"][where] = max(view["doubt"][where] - faded, 0.0)
         view["judged"] = now
     return learned
 

@@ -13,7 +13,6 @@ from lanestitch.association.costs.errors import (
 )
 from lanestitch.association.costs.field import carry
 from lanestitch.association.costs.overlaps import LANE, half_spacing, overlap_cost, overlaps
-from lanestitch.association.costs.seams import expected_offset, learn_seam
 from lanestitch.association.costs.site import BLUR, LENGTH, OFFSET, SIDEWAYS, SPEED, learn_noise
 from lanestitch.association.jit import inner
 from lanestitch.association.solver.graph import ENTER, Floats, Record, Records, at
@@ -93,15 +92,11 @@ def _along_cost(a: Record, b: Record, field: Floats, site: Record, model: Record
     change, change_variance = head["speed"] - tail["speed"], tail_variance + head_variance + walk
     # The mean speed across the gap, given both ends, leans on the end that is better known.
     lean = (tail_variance + walk / 2) / change_variance
-    apart = distance - gap * (tail["speed"] + lean * change)
-    shift = expected_offset(site["seams"], a, b, (tail["x"] + head["x"]) / 2, apart, model)
-    miss, distance = apart - shift, distance - shift
+    miss = distance - gap * (tail["speed"] + lean * change)
     miss_variance = place_variance + gap * gap * (tail_variance + walk / 3 - lean * lean * change_variance)
     cost = surprise(miss, miss_variance, model["freedom"]) + surprise(change, change_variance, model["freedom"])
     if learn and abs(gap) < 2.0:
         if abs(miss) < half_spacing(a, b, model):
-            if gap < 0:
-                learn_seam(site["seams"], a, b, apart)
             learn_noise(site, OFFSET, miss, miss_variance, offset**2 / miss_variance, model)
         if place_variance > _TELLING * offset**2:
             learn_noise(site, BLUR, miss, miss_variance, 1 - offset**2 / place_variance, model)
@@ -116,7 +111,7 @@ def _along_cost(a: Record, b: Record, field: Floats, site: Record, model: Record
         # An error in phase is a larger one in distance, the faster the vehicle moves.
         stretch = 1 + max(head["speed"], 0.0) / model["wave_speed"]
         variance = (variance + place_variance) * stretch**2
-        carried = surprise((beyond - shift) * stretch, variance, model["field_freedom"])
+        carried = surprise(beyond * stretch, variance, model["field_freedom"])
         keep = math.exp(-gap / 4.0)
         usual = model["field_speed_error"] ** 2 + (model["field_speed_share"] * head["speed"]) ** 2
         lead_variance = tail_variance * keep * keep + head_variance + usual * (1 - keep * keep)

@@ -92,7 +92,6 @@ class Model(NamedTuple):
     speck_include: float = 8.0  # The reward for holding a box that is too small for a vehicle.
     # Learning.
     learning_rate: float = 0.002  # The least step of the site's noise; 0 learns nothing.
-    seam_doubt: float = 1.0  # How many lessons of no offset each pair of cameras starts with.
     # Pruning and settling.
     certain: float = 10.0  # A link this cheap ends the search across longer gaps.
     likely: float = 16.0  # One this cheap ends the search far upstream.

@@ -4,7 +4,6 @@ import math
 
 from lanestitch.association.costs.errors import end_blur, length_blur, speed_variance, surprise
 from lanestitch.association.costs.parts import LEAST_LEAD
-from lanestitch.association.costs.seams import expected_offset, learn_seam
 from lanestitch.association.costs.site import LENGTH, OFFSET, SIDEWAYS, WIDTH, learn_noise
 from lanestitch.association.costs.tracks import duration_of, is_stub, position
 from lanestitch.association.jit import inner
@@ -29,8 +28,7 @@ def overlaps(a: Record, b: Record) -> bool:
 @inner
 def overlap_cost(a: Record, b: Record, site: Record, model: Record, learn: bool) -> float:
     """Two tracks that exist at once are one vehicle if they are in one place."""
-    span, where, apart, across, parting = _compare_overlap(a, b)
-    along = apart - expected_offset(site["seams"], a, b, where, apart, model)
+    span, along, across, parting = _compare_overlap(a, b)
     noise, freedom, room = site["noise"], model["freedom"], half_spacing(a, b, model)
     blur = (end_blur(a, a["tail"], site, model) + end_blur(b, b["head"], site, model)) / (1 + span / 4)
     blur += length_blur(a, b, site, model)
@@ -38,7 +36,6 @@ def overlap_cost(a: Record, b: Record, site: Record, model: Record, learn: bool)
     if learn:
         # Were two neighbours to teach a wider spread, more would be joined, and teach a wider one still.
         if abs(along) < room:
-            learn_seam(site["seams"], a, b, apart)
             learn_noise(site, OFFSET, along, variance, 1 - blur / variance, model)
         learn_noise(site, SIDEWAYS, across, noise[SIDEWAYS] ** 2, 1.0, model)
     cost = surprise(along, variance, freedom) + surprise(across, noise[SIDEWAYS] ** 2, freedom)
@@ -52,7 +49,7 @@ def overlap_cost(a: Record, b: Record, site: Record, model: Record, learn: bool)
 @inner
 def cab_cost(cab: Record, truck: Record, site: Record, model: Record) -> float:
     """Of a short box being the front of a long one. It is weighed against being the vehicle ahead."""
-    span, _, lead, across, parting = _compare_overlap(truck, cab)
+    span, lead, across, parting = _compare_overlap(truck, cab)
     noise, gap, span = site["noise"], lead - truck["length"], max(span, 0.0)
     if lead < LEAST_LEAD or abs(across) > LANE / 3:
         return math.inf
@@ -78,18 +75,17 @@ def half_spacing(a: Record, b: Record, model: Record) -> float:
 
 
 @inner
-def _compare_overlap(a: Record, b: Record) -> tuple[float, float, float, float, float]:
-    """While both exist: for how long, a's mean x, the mean of b's x and y less a's, and how fast the two x part."""
+def _compare_overlap(a: Record, b: Record) -> tuple[float, float, float, float]:
+    """While both exist: for how long, the mean of b's x and y less a's, and how fast the two x part."""
     start, end = max(a["head"]["t"], b["head"]["t"]), min(a["tail"]["t"], b["tail"]["t"])
     points = min(2 + int(max(end - start, 0.0)), 8)
-    where = along = across = first = last = 0.0
+    along = across = first = last = 0.0
     for point in range(points):
         time = start + (end - start) * point / (points - 1)
         ax, ay = position(a, time)
         bx, by = position(b, time)
         last = bx - ax
         first = last if point == 0 else first
-        where += ax
         along += last
         across += by - ay
-    return end - start, where / points, along / points, across / points, (last - first) / max(end - start, 1e-3)
+    return end - start, along / points, across / points, (last - first) / max(end - start, 1e-3)

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from lanestitch.association.costs.seams import SEAMS_SHAPE
 from lanestitch.association.jit import inner
 from lanestitch.association.solver.graph import Record, Records
 
@@ -30,7 +29,6 @@ SITE = np.dtype(
         ("extent", "f8", (2,)),  # The least and the greatest x seen.
         ("chains", "i8", (2,)),  # How many have entered, and how many have left.
         ("places", "i4", (2, _REMEMBERED, 2)),  # The x and y where the last chains entered, and where they left.
-        ("seams", "i8", SEAMS_SHAPE),
     ]
 )
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from lanestitch.association.costs.seams import pack_seams, unpack_seams
 from lanestitch.association.window import snapshot
 from lanestitch.errors import CheckpointError
 from lanestitch.stream.checkpoint.entries import Batches, Checkpoint, Datum, Stored
@@ -56,7 +55,7 @@ class StageCheckpoint:
             batches.add(numbers)
             batches.prune()
         site = window.sites[0]
-        places = {"places": site["places"].ravel().tolist(), "seams": pack_seams(site["seams"])}
+        places = {"places": site["places"].ravel().tolist()}
         self._checkpoint.update(f"{self._owner}/places/0", places)
         learned = {name: site[name].tolist() for name in ("began", *_LEARNED)} | window.darkness.state()
         gather_calibration(self._checkpoint, self._owner, stage)
@@ -86,7 +85,6 @@ class StageCheckpoint:
             site[name][: len(state[name])] = state[name]
         window.darkness.restore(state)
         site["places"] = np.reshape(stored["places"][0]["places"], site["places"].shape)
-        unpack_seams(stored["places"][0]["seams"], site["seams"])
         tickets, costs, rows = dict[int, int](), dict[int, list[int]](), dict[int, Any]()
         stamps: dict[int, tuple[int, bytes]] = {}
         for serial, entry in stored["nodes"].items():

@@ -11,6 +11,7 @@ from lanestitch.stream.records.findings import Finding
 from lanestitch.stream.wire.surveys import Survey, decode_survey
 
 _SEPARABLE = 0.06  # Seconds of uncertainty in a clock.
+_COMPARED = 10.0  # Beyond this, nothing is known of a seam.
 _ONE_CHANGE = 20.0  # Seconds within which both stages may date one change.
 
 
@@ -84,7 +85,7 @@ def _less(spell: Sequence[float], frame: Sequence[float]) -> Offset:
 def _separable(cameras: Sequence[Camera], frame: Offset) -> list[bool]:
     """Which are joined to the healthy cameras by seams at which a clock can be told from a shift."""
     cuts = [
-        after.uncertainty > _SEPARABLE and is_fault(_less(after.spells[-1], before.spells[-1][1:]))
+        after.uncertainty > (_SEPARABLE if is_fault(_less(after.spells[-1], before.spells[-1][1:])) else _COMPARED)
         for before, after in pairwise(cameras)
     ]
     groups = list(accumulate(cuts, initial=0))[: len(cameras)]
