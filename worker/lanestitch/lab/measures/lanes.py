@@ -28,6 +28,7 @@ class Lanes:
 
     def add(self, road: Road, y: Floats) -> None:
         self._phase += 1
+        self._centres.pop(road, None)
         self._seen[road].append(y[self._phase % min(self._stride, len(y)) :: self._stride].copy())
         self._kept += len(self._seen[road][-1])
         if self._kept > _MOST_KEPT:
