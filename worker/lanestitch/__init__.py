@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from lanestitch.edges.kafka.consuming.consumer import Consumer
     from lanestitch.edges.kafka.producing.producer import Producer
     from lanestitch.errors import LanestitchError
     from lanestitch.library.functions import read, stitch
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from lanestitch.stream.stitcher import Stitcher
 
 __all__ = [
+    "Consumer",
     "Fragment",
     "LanestitchError",
     "Link",
@@ -32,6 +34,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Consumer": "edges.kafka.consuming.consumer",
     "LanestitchError": "errors",
     "Producer": "edges.kafka.producing.producer",
     "Result": "library.results",

@@ -4,7 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 from urllib.parse import urlsplit
@@ -162,6 +162,13 @@ def load_config(
     """
     given = gather(DECLARED, path, overrides or {}, environ)
     return Config(**{name: _section(name, kind, given) for name, kind in Config.__annotations__.items()})
+
+
+def client_settings(config: str | Path | Config | None, servers: str | None, prefix: str | None) -> Config:
+    """From the arguments of a `Producer` or a `Consumer`."""
+    config = config if isinstance(config, Config) else load_config(config)
+    given = config.kafka
+    return replace(config, kafka=replace(given, servers=servers or given.servers, prefix=prefix or given.prefix))
 
 
 def _section(name: str, kind: type, given: Mapping[str, Given]) -> Any:

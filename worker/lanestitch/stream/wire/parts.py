@@ -45,6 +45,11 @@ class Joiner:
         """The trajectory ids and reject sources that still lack a part."""
         return [key for _, key, _ in self._waiting]
 
+    @property
+    def is_between_results(self) -> bool:
+        """Whether a reader could resume here. Parts are sent in order, so one whose first is gone is never whole."""
+        return not any(0 in parts for parts in self._waiting.values())
+
     def add(self, payload: bytes) -> Result | None:
         """The record that this message completes. Raises BadRecord if the message is not a result."""
         name, datum = decoded(payload, self._decode)

@@ -14,6 +14,7 @@ from lanestitch.edges.kafka.clients.cluster import Place, connected, patiently, 
 from lanestitch.edges.kafka.clients.codec import Codec, despite_outages
 from lanestitch.edges.kafka.clients.librdkafka import place_of
 from lanestitch.edges.kafka.clients.reader import Reader, reading
+from lanestitch.edges.kafka.consuming.followers import starts_since
 from lanestitch.edges.kafka.consuming.selection import Selection
 from lanestitch.edges.sorting import Sorter
 from lanestitch.stream.records import checks
@@ -43,8 +44,7 @@ def read_input(
         starts, ends = patiently(lambda: (cluster.starts(places), cluster.stable_ends(places)))
         # What was received earlier and ends within the selection was rejected as `future`.
         if (earliest := selection.start - config.stitching.max_skew - _SPARE) > 0:
-            later = patiently(lambda: cluster.offsets_at(places, earliest))
-            starts = {place: min(later[place], end) if later[place] >= 0 else end for place, end in ends.items()}
+            starts = patiently(lambda: starts_since(cluster, places, earliest))
         scan = _Scan(config, selection, advance)
         with Sorter[_Entry]() as entries:
             scan.read(reader, starts, ends, entries)

@@ -20,6 +20,7 @@ class Selection:
     rejects: bool = False
     wait: bool = False
     follow: bool = False
+    group: str | None = None
 
     @property
     def has_times(self) -> bool:

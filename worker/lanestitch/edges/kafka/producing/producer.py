@@ -2,11 +2,10 @@
 
 import uuid
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
-from lanestitch.edges.config.sections import Config, load_config
+from lanestitch.edges.config.sections import Config, client_settings
 from lanestitch.edges.kafka.producing.publisher import Publisher
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records import checks
@@ -23,10 +22,8 @@ class Producer:
     def __init__(
         self, servers: str | None = None, *, prefix: str | None = None, config: str | Path | Config | None = None
     ) -> None:
-        config = config if isinstance(config, Config) else load_config(config)
-        given = config.kafka
-        kafka = replace(given, servers=servers or given.servers, prefix=prefix or given.prefix)
-        self._publisher = Publisher(replace(config, kafka=kafka))
+        config = client_settings(config, servers, prefix)
+        self._publisher = Publisher(config)
         self._max_segments = config.stitching.max_segments
 
     def roster(self, segments: Sequence[str] | Mapping[int, Sequence[str]], corridor: str = DEFAULT_NAME) -> None:
