@@ -15,7 +15,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from lanestitch.edges.config.sections import load_config
 from lanestitch.edges.kafka.clients.cluster import Cluster
 from lanestitch.edges.kafka.clients.reader import Reader
-from lanestitch.edges.kafka.deployment.progress import committed_progress
+from lanestitch.edges.kafka.deployment.progress import committed_progress, places_in
 from lanestitch.edges.kafka.deployment.topics import create_topics
 from lanestitch.edges.kafka.producing.publisher import Publisher
 
@@ -184,7 +184,7 @@ class Deployment:
 
         def drained(names):
             committed = self.progress(names)
-            ends = self.cluster.ends((names.source, number) for number in range(self.config.kafka.partitions))
+            ends = self.cluster.ends(places_in(self.cluster, names.source))
             return all(end == 0 or (n in committed and committed[n].position >= end) for (_, n), end in ends.items())
 
         for names in self.names.stages:

@@ -2,6 +2,7 @@
 
 import math
 
+from lanestitch.edges.kafka.deployment.recordings import missed, restored_shares, take
 from lanestitch.stream.assembly.task import AssemblyTask
 from lanestitch.stream.corridor.task import CorridorTask
 from lanestitch.stream.records.legs import Dispatch
@@ -85,6 +86,7 @@ class Cluster:
             lambda entries: CorridorTask(self.settings, partitions, entries, homes=self._partitions, clock=self._clock),
             lambda task, offset, payload: task.accept(offset, payload),
         )
+        self._first = partitions
         self.grow(partitions)
 
     @property
@@ -98,6 +100,15 @@ class Cluster:
         self.corridor.task.homes = partitions
         for partition in self.segments:
             partition.task.partitions = partitions
+
+    def catch_up(self):
+        """The rest of `topics grow`: the added partitions get what they have missed."""
+        shares = {number: restored_shares(each.entries) for number, each in enumerate(self.segments)}
+        for number, each in enumerate(self.segments):
+            for record, _ in each.log[each.committed :]:
+                take(shares[number], record, self.settings.max_segments)
+        for number, record in missed(shares, range(self._first, self._partitions)):
+            self.send([record], [number])
 
     def send(self, records, only=None):
         """A roster or a finish goes to every partition, or `only` to these."""

@@ -95,10 +95,11 @@ class Run:
         self._send([record for record, _ in self.sent[-self.dice.randint(1, 8) :] if isinstance(record, Fragment)])
 
     def _grow(self):
-        if (count := len(self.cluster.segments)) < 4:
-            if self.calm:
-                self.cluster.drain()  # A finish that is on its way would miss the new partition.
-            self.cluster.grow(count + 1)
+        """Workers go on between its steps. It may be run twice, or be cut short and never run again."""
+        self.cluster.grow(min(len(self.cluster.segments) + self.dice.randint(1, 2), 5))
+        for _ in range(self.dice.randint(self.calm, 2)):
+            self._work()
+            self.cluster.catch_up()
 
     def _move(self):
         key = "default", 1, self.dice.choice(self.nodes).name
@@ -111,6 +112,8 @@ class Run:
     def _finish(self, only=None):
         self.finishes += 1
         self._send([Finish(str(self.finishes), ("default",))] * self.dice.randint(1, 2), only)
+        if only is None and self.dice.random() < 0.5:
+            self.cluster.places.clear()  # The next recording is spread over all the partitions.
         self._announce()
 
     def _half_finish(self):

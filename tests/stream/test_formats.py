@@ -17,7 +17,7 @@ TEXTS = [(Path(__file__).parent / f"golden/version-{version}.json").read_text("u
 GOLDEN, SECOND = map(json.loads, TEXTS)
 """The first is a cluster that has had a vehicle every 40 s until 400 s, with the corridor stage a little behind."""
 
-TESTED_ELSEWHERE = {"fragment", "progress_mark", "roster", "finish", "trajectory", "reject", "commit"}
+TESTED_ELSEWHERE = {"placement", "fragment", "progress_mark", "roster", "finish", "trajectory", "reject", "commit"}
 
 
 @pytest.fixture

@@ -61,6 +61,9 @@ class Deployment(deployment.Deployment):
             finally:
                 process.kill()
 
+    def restart_producer(self):
+        self._publisher = None
+
     def configure(self, topic, settings):
         """Change a topic's settings, and wait until the broker has them."""
         admin, wanted = self.cluster.admin, {key: str(value) for key, value in settings.items()}

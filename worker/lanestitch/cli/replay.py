@@ -37,7 +37,7 @@ def run(args: argparse.Namespace, config: "Config") -> int:
     publisher = Publisher(config)  # Before the file is sorted, which may take long.
     with open_recording(args.input, options, marks=args.marks) as recording:
         may_have_segments = bool(recording.rosters) or not recording.in_order
-        joined = Joined(config, publisher.partitions, look=may_have_segments)
+        joined = Joined(config, publisher.router, look=may_have_segments)
         with progress_bar("publishing", recording.fragments, " fragments") as advance:
             sent = replay(recording, publisher, joined, args.speed, args.finish, advance)
     print(f"published {sent:,} fragments{' and a finish' * args.finish}", file=sys.stderr)

@@ -36,6 +36,7 @@ ACLS = documented_acls()
 WORKERS_LACKING = {"without-{2}-on-{1}".format(*acl).replace("*", "ids"): acl for acl in ACLS["worker"]}
 """Users who have all of the worker's ACLs but this one."""
 ACLS |= {user: [acl for acl in ACLS["worker"] if acl != lacked] for user, lacked in WORKERS_LACKING.items()}
+ACLS["first-releases-producer"] = [acl for acl in ACLS["Producer"] if acl[1] == "lanestitch.fragments"]
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +108,12 @@ def test_every_job_runs_with_its_own_acls_and_no_log_holds_the_password(deployme
     run("Producer", "replay", fragments, "--set=stitching.roster=west,east")
     run("Producer", "finish", "--corridor=default")
     run("replay", "replay", fragments)
+    run("topics-grow", "topics", "grow", "--partitions=2")
     run("finish", "finish")
+    said += "".join(capfd.readouterr())
+    assert not re.search("may move segments|will stay on", said)
+    run("first-releases-producer", "finish", "--corridor=default")
+    assert "a restart of this producer may move segments" in capfd.readouterr().err
     second.stop()
 
     assert len(waited.read_text().splitlines()) == len(exported.read_text().splitlines()) == len(trajectories) > 10

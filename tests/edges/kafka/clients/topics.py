@@ -1,9 +1,10 @@
 from lanestitch.edges.kafka.clients.reader import reading
+from lanestitch.edges.kafka.deployment.progress import places_in
 
 
 def messages_in(deployment, topic):
     """All that is committed."""
-    places = [(topic, number) for number in range(deployment.config.kafka.partitions)]
+    places = places_in(deployment.cluster, topic)
     ends = deployment.cluster.ends(places)
     with reading(deployment.cluster) as reader:
         reader.start_at(deployment.cluster.starts(places))

@@ -103,6 +103,22 @@ class Storm:
         for worker in self._running()[1:]:
             worker.stop()
 
+    def grow(self):
+        """The command is killed half way, and so is a worker. It is run again, and the producer restarts."""
+        deployment, watched = self._deployment, self._deployment.names.segment.checkpoints
+
+        def count():
+            return deployment.cluster.require(watched)[watched].partitions
+
+        command = "topics", "grow", f"--partitions={(wanted := count() + 2)}"
+        with deployment.started(*command):
+            deployment.wait_until(lambda: count() == wanted)
+        self.kill()
+        deployment.run(*command)
+        with self._sending:
+            deployment.restart_producer()
+            deployment.publish([self._roster])
+
     def restart_broker(self):
         self._random.choice([self._cluster.stop, self._cluster.kill])(0)
         try:
@@ -192,7 +208,8 @@ class Storm:
 
     def _wait_until_shared_by(self, workers):
         """Each partition is at work on one of them, and has left the metrics of the rest."""
-        everything = 3 * self._deployment.config.kafka.partitions
+        topics = self._deployment.cluster.require(*(stage.source for stage in self._deployment.names.stages))
+        everything = sum(topic.partitions for topic in topics.values())
         self._deployment.wait_until(
             lambda: (
                 all(each.ready() for each in workers)

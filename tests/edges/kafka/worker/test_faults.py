@@ -13,7 +13,7 @@ from tests.edges.kafka.worker.faults import INPUT_FAULTS, WORKER_FAULTS, Storm
     [
         ("kill", "kill_before_offsets", "kill_in_restore", "kill_before_commit", "kill_after_commit"),
         ("freeze_in_transaction", "freeze"),
-        ("scale_out", "scale_in", *INPUT_FAULTS),
+        ("scale_out", "grow", "scale_in", *INPUT_FAULTS),
     ],
     ids=["killed", "frozen", "scaled-with-untidy-input"],
 )
@@ -63,7 +63,8 @@ def _mixed(seed, faults):
     ],
 )
 def test_a_long_storm_of_worker_faults(deploy, tally, seed, settings, scene):
-    alone, together = _mixed(seed, WORKER_FAULTS + INPUT_FAULTS), _mixed(-seed - 1, WORKER_FAULTS + INPUT_FAULTS)
+    faults = (*WORKER_FAULTS, *INPUT_FAULTS, "grow")
+    alone, together = _mixed(seed, faults), _mixed(-seed - 1, faults)
     with Storm(deploy(settings), seed, **scene) as storm:
         for fault in (*alone, "scale_out", *together, "scale_in"):
             storm.inject(fault)
@@ -76,6 +77,6 @@ def test_a_long_storm_of_worker_faults(deploy, tally, seed, settings, scene):
 def test_a_long_storm_of_broker_faults(private_kafka, deploy_on, tally, nodes, broker_fault):
     cluster = private_kafka(nodes=nodes)
     with Storm(deploy_on(cluster), seed=20 + nodes, cluster=cluster) as storm:
-        for fault in _mixed(nodes, WORKER_FAULTS + (broker_fault,) * 5):
+        for fault in _mixed(nodes, (*WORKER_FAULTS, "grow", *[broker_fault] * 5)):
             storm.inject(fault)
     tally += storm.injected

@@ -4,7 +4,6 @@ from contextlib import closing
 
 import pytest
 from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, KafkaError, Producer, TopicPartition
-from confluent_kafka.admin import NewPartitions
 
 from lanestitch.edges.kafka.clients.cluster import patiently
 from lanestitch.edges.kafka.clients.reader import reading
@@ -202,21 +201,6 @@ def test_an_input_topic_that_was_made_again_is_not_read_from_the_old_offset(half
     for record in records[:3]:
         write(halfway, halfway.names.fragments, None, repr(record).encode())
     assert "deleted and made again" in halfway.start_worker().last_words()
-
-
-def test_added_partitions_are_refused_with_the_way_to_do_it(deploy, records):
-    deployment = deploy(ONE)
-    worker, names, admin = deployment.start_worker(), deployment.names, deployment.cluster.admin
-    deployment.publish(records[:200])
-    deployment.wait_until_drained()
-    done(admin.create_partitions([NewPartitions(names.fragments, 2)]))
-    for stopped in worker, deployment.start_worker():
-        assert "topics create --prefix NEW --partitions 2" in stopped.last_words()
-    done(admin.create_partitions([NewPartitions(name, 2) for name in names.aligned[1:]]))
-    deployment.wait_until(
-        lambda: all(each.partitions == 2 for each in deployment.cluster.require(*names.aligned).values())
-    )
-    assert "had 1 partitions and now has 2" in deployment.start_worker().last_words()
 
 
 def test_a_missing_topic_stops_a_worker_whether_running_or_starting(deploy):

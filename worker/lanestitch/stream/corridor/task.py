@@ -17,7 +17,7 @@ from lanestitch.stream.stage.graph_checkpoint import owner_key, restoring
 from lanestitch.stream.stage.stage import TASK_MEMORY, Context
 from lanestitch.stream.stage.status import new_timings
 from lanestitch.stream.stage.steps import Steps, with_pauses
-from lanestitch.stream.wire.handoff import Sender, decode_handoff, open_envelope, tick_of
+from lanestitch.stream.wire.handoff import Census, Handoff, Sender, decode_handoff, open_envelope, tick_of
 
 MAX_LEAD = 300
 """Reports that one segment may have waiting for the others: ten minutes of traffic."""
@@ -78,6 +78,9 @@ class CorridorTask(Roads):
                 self.roads[sender[:2]].feeds.skip((sender.partition, sender.segment), tick_of(content))
         elif (body := cursors.take(sender, offset, part, parts, content)) is not None:
             handoff, is_new = decode_handoff(sender, body), sender[:2] not in self.roads
+            if self._only_joins(handoff):
+                self.recordings[sender[:2]].passed[sender.partition] = 1
+                return
             if is_new:
                 self.road(sender[:2]).feeds.unsure = True  # Until a roster comes.
             yield from with_pauses(self.receive(handoff))
@@ -99,6 +102,15 @@ class CorridorTask(Roads):
     def _recording_of(self, sender: Sender) -> int:
         recordings = self.recordings.get(sender[:2])
         return recordings.passed.get(sender.partition, 0) if recordings else 0
+
+    def _only_joins(self, handoff: Handoff) -> bool:
+        """A partition that is added gets the last finish, in case the road waits for it. Mostly it has gone on."""
+        census, recordings = handoff.body, self.recordings.get(handoff[:2])
+        if handoff.partition < self._partitions or handoff.recording or not isinstance(census, Census):
+            return False
+        # The first release kept no ids.
+        has_passed = recordings and recordings.ended and census.finish in (recordings.finishes or [census.finish])
+        return bool(has_passed) and not census.segments
 
     def _is_over(self, sender: Sender) -> bool:
         return sender.recording < self._recording_of(sender)

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Mapping
 
-from lanestitch.errors import CheckpointError
 from lanestitch.stream.checkpoint.entries import Batches, Checkpoint, Datum, Stored, open_entries
 from lanestitch.stream.records.settings import Settings
 from lanestitch.stream.segment.identities import identity_of
@@ -64,8 +63,8 @@ class SegmentTask(Segments):
         return self._checkpoints[owner]
 
     def _restore(self, owners: dict[str, Stored]) -> None:
-        if (before := owners["task"]["partition"][0]["partitions"]) > self.partitions:
-            raise CheckpointError(f"the fragments topic had {before} partitions and now has {self.partitions}")
+        # The last owner may have heard of new partitions first.
+        self.partitions = max(self.partitions, owners["task"]["partition"][0]["partitions"])
         for owner, stored in owners.items():
             for state in stored["corridor"].values():
                 roster = state["roster"] and {int(key): tuple(names) for key, names in state["roster"].items()}

@@ -53,7 +53,7 @@ class Delivery:
         self._replacement: Future[Producer | None] | None = None
         self._lock = threading.Lock()
 
-    def send(self, partition: int, key: bytes | None, value: bytes) -> None:
+    def send(self, partition: int, key: bytes | None, value: bytes | None) -> None:
         """Waits while the queue is full."""
         with self._lock:
             self._tend(0)
@@ -67,7 +67,13 @@ class Delivery:
                 self._serve(self._producer.flush, _WAIT)  # In slices, so that a signal is seen.
                 self._tend(0)
 
-    def _queue(self, partition: int, key: bytes | None, value: bytes) -> bool:
+    def learn_of(self, partitions: int) -> None:
+        """A producer refuses a partition that is newer than its metadata. Raises KafkaException until it has them."""
+        known = self._producer.list_topics(self._topic, SUSPECT_AFTER).topics[self._topic].partitions
+        if len(known) < partitions:
+            raise KafkaException(KafkaError(KafkaError._UNKNOWN_PARTITION, f"{self._topic} is yet to grow"))
+
+    def _queue(self, partition: int, key: bytes | None, value: bytes | None) -> bool:
         reports = self._reports
         try:
             self._producer.produce(
@@ -79,7 +85,7 @@ class Delivery:
             error = error_of(failure)
             too_large = error.code() == KafkaError.MSG_SIZE_TOO_LARGE
             cause = "it is larger than kafka.max_record_bytes" if too_large else error.str()
-            raise LanestitchError(f"cannot send a record of {len(value):,} bytes: {cause}") from None
+            raise LanestitchError(f"cannot send a record of {len(value or b''):,} bytes: {cause}") from None
         if not reports.awaited:
             reports.awaited_since = time.monotonic()
         reports.awaited += 1
@@ -122,5 +128,5 @@ class Delivery:
         self._producer = producer
         for number in sorted(reports.taken_back):
             message = reports.taken_back.pop(number)
-            while not self._queue(message.partition() or 0, message.key(), message.value() or b""):
+            while not self._queue(message.partition() or 0, message.key(), message.value()):
                 self._serve(producer.poll, _WAIT)

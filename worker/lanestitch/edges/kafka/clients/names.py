@@ -18,6 +18,8 @@ class Names:
         self.legs = f"{prefix}.legs"
         self.trajectories = f"{prefix}.trajectories"
         self.rejects = f"{prefix}.rejects"
+        self.placements = f"{prefix}.placements"
+        """Only once the topics have grown. Workers do not use it."""
         self.group = f"{prefix}.workers"
         self.segment = StageNames("segment", self.fragments, f"{prefix}.segment-checkpoints")
         self.corridor = StageNames("corridor", self.pieces, f"{prefix}.corridor-checkpoints")

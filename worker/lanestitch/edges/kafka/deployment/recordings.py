@@ -1,7 +1,7 @@
 """The recordings that are open on a prefix, from the segment stage's checkpoints and the input after them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -12,14 +12,12 @@ from lanestitch.edges.kafka.clients.cluster import Cluster, Place, connected, pa
 from lanestitch.edges.kafka.clients.codec import Codec
 from lanestitch.edges.kafka.clients.librdkafka import place_of
 from lanestitch.edges.kafka.clients.reader import Reader, reading
+from lanestitch.edges.kafka.clients.routing import Segment
 from lanestitch.edges.kafka.deployment.checkpoint_log import COMMIT_KEY, Commit
 from lanestitch.edges.kafka.deployment.commits import last_commits
 from lanestitch.stream.checkpoint.entries import open_entries
 from lanestitch.stream.records import checks
 from lanestitch.stream.records.public import BadRecord, Finish, Input, Roster
-
-Segment = tuple[int, str]
-"""Direction and name."""
 
 _KINDS = (b"/corridor/0", b"/segment/0")
 
@@ -34,38 +32,71 @@ class OpenRecording:
 
 
 @dataclass
-class _Share:
+class Share:
     """What one partition has seen of one corridor."""
 
     finishes: int = 0
-    last_finish: str | None = None
+    finish_ids: tuple[str, ...] = ()
+    """The last one that a worker has taken, and those that none has."""
     roster: Mapping[int, Sequence[str]] | None = None
     segments: set[Segment] = field(default_factory=set)
 
+    @property
+    def last_finish(self) -> str | None:
+        return self.finish_ids[-1] if self.finish_ids else None
 
-_Shares = dict[int, dict[str, _Share]]
+
+Shares = dict[int, dict[str, Share]]
+"""By partition and corridor."""
 
 
 def open_recordings(config: Config) -> dict[str, OpenRecording]:
-    """By corridor, those with a record since their last finish. An empty topic is not read, and so needs no ACL."""
     with connected(config.kafka) as cluster:
-        starts, ends = _extent(cluster, cluster.names.fragments)
-        if not any(ends.values()):
-            return {}
-        shares: _Shares = {number: defaultdict(_Share) for _, number in ends}
-        with reading(cluster) as reader:
-            for number, position, entries in _checkpoints(cluster, reader):
-                _restore(shares[number], entries)
-                place = cluster.names.fragments, number
-                starts[place] = min(max(starts[place], position), ends[place])
-            codec = Codec(config)
-            for message in reader.between(starts, ends):
-                with suppress(BadRecord):
-                    record = codec.decode_input(message.value())
-                    _take(shares[place_of(message)[1]], record, config.stitching.max_segments)
-    corridors = sorted({corridor for own in shares.values() for corridor in own})
-    found = {corridor: _joined({number: own[corridor] for number, own in shares.items()}) for corridor in corridors}
+        return open_in(read_shares(config, cluster))
+
+
+def open_in(shares: Shares) -> dict[str, OpenRecording]:
+    """By corridor, those with a record since their last finish."""
+    found = {corridor: _joined(own) for corridor, own in _by_corridor(shares)}
     return {corridor: recording for corridor, recording in found.items() if recording != OpenRecording()}
+
+
+def missed(shares: Shares, added: Iterable[int]) -> Iterator[tuple[int, Finish | Roster]]:
+    """What puts added partitions in step with the others: finishes that a road may still wait for, and the roster."""
+    for number in added:
+        for corridor, own in _by_corridor(shares):
+            latest = max(own.values(), key=lambda each: (each.finishes, len(each.finish_ids), bool(each.roster)))
+            share, finishes = own.get(number, Share()), latest.finish_ids
+            if share.last_finish in finishes:
+                finishes = finishes[finishes.index(share.last_finish) + 1 :]
+            if share.segments:  # A finish would cut them.
+                finishes = ()
+            yield from ((number, Finish(name, (corridor,))) for name in finishes)
+            if latest.roster and (finishes or not share.roster):
+                yield number, Roster(corridor, {way: tuple(names) for way, names in latest.roster.items()})
+
+
+def read_shares(config: Config, cluster: Cluster) -> Shares:
+    """An empty topic is not read, and so needs no ACL."""
+    starts, ends = _extent(cluster, cluster.names.fragments)
+    shares: Shares = {number: {} for _, number in ends}
+    if not any(ends.values()):
+        return shares
+    with reading(cluster) as reader:
+        for number, position, entries in _checkpoints(cluster, reader):
+            if (place := (cluster.names.fragments, number)) in ends:
+                shares[number] = restored_shares(entries)
+                starts[place] = min(max(starts[place], position), ends[place])
+        codec = Codec(config)
+        for message in reader.between(starts, ends):
+            with suppress(BadRecord):
+                take(shares[place_of(message)[1]], codec.decode_input(message.value()), config.stitching.max_segments)
+    return shares
+
+
+def _by_corridor(shares: Shares) -> Iterator[tuple[str, dict[int, Share]]]:
+    for corridor in sorted({corridor for own in shares.values() for corridor in own}):
+        yield corridor, {number: own.get(corridor, Share()) for number, own in sorted(shares.items())}
 
 
 def _extent(cluster: Cluster, topic: str) -> tuple[dict[Place, int], dict[Place, int]]:
@@ -96,37 +127,39 @@ def _checkpoints(cluster: Cluster, reader: Reader) -> Iterator[tuple[int, int, d
         yield number, position, entries
 
 
-def _restore(shares: dict[str, _Share], entries: Mapping[str, bytes]) -> None:
+def restored_shares(entries: Mapping[str, bytes]) -> dict[str, Share]:
+    shares: dict[str, Share] = defaultdict(Share)
     for stored in open_entries(entries).values():
         for state in stored["corridor"].values():
-            share = shares[state["corridor"]]
-            share.finishes, share.last_finish = state["recording"], state["last_finish"]
+            share, last = shares[state["corridor"]], state["last_finish"]
+            share.finishes, share.finish_ids = state["recording"], () if last is None else (last,)
             share.roster = state["roster"] and {int(way): names for way, names in state["roster"].items()}
         for state in stored["segment"].values():
             shares[state["corridor"]].segments.add((state["direction"], state["segment"]))
+    return dict(shares)
 
 
-def _take(shares: dict[str, _Share], record: Input, max_segments: int) -> None:
+def take(shares: dict[str, Share], record: Input, max_segments: int) -> None:
     """As the segment stage will. Raises BadRecord."""
     if isinstance(record, Finish):
         checks.check_finish(record, max_segments)
         for corridor in record.corridors:
-            if shares[corridor].last_finish != record.id:
-                shares[corridor] = _Share(shares[corridor].finishes + 1, record.id)
+            if (share := shares.get(corridor, Share())).last_finish != record.id:
+                shares[corridor] = Share(share.finishes + 1, (*share.finish_ids, record.id))
     elif isinstance(record, Roster):
         checks.check_roster(record, max_segments)
-        shares[record.corridor].roster = record.segments
+        shares.setdefault(record.corridor, Share()).roster = record.segments
     else:
         checks.check_roster(Roster(record.corridor, {record.direction: (record.segment,)}), max_segments)
-        shares[record.corridor].segments.add((record.direction, record.segment))
+        shares.setdefault(record.corridor, Share()).segments.add((record.direction, record.segment))
 
 
-def _joined(shares: Mapping[int, _Share]) -> OpenRecording:
+def _joined(shares: Mapping[int, Share]) -> OpenRecording:
     recording = OpenRecording(next((share.roster for share in shares.values() if share.roster), None))
     for number, share in shares.items():
         for segment in share.segments:
             recording.homes.setdefault(segment, set()).add(number)
-    ahead = max(shares.values(), key=lambda share: share.finishes)
-    if any(share.finishes < ahead.finishes and share.last_finish != ahead.last_finish for share in shares.values()):
-        recording.cut_short = ahead.last_finish
+    # Added partitions have counted fewer finishes, so only the ids tell whether one has missed any.
+    if len({share.last_finish for share in shares.values()}) > 1:
+        recording.cut_short = max(shares.values(), key=lambda share: share.finishes).last_finish
     return recording

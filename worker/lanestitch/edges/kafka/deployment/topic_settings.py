@@ -34,7 +34,7 @@ def wishes(kafka: KafkaSettings, topic: str, replication: int) -> list[Wish]:
         "keep kafka.max_message_bytes under the broker's limit",
     )
     in_sync = Wish("min.insync.replicas", min(replication, 2), without="the broker decides how safe a commit is")
-    if topic in (stage.checkpoints for stage in names.stages):
+    if topic in (names.placements, *(stage.checkpoints for stage in names.stages)):
         segment_bytes = max(_CHECKPOINT_SEGMENT_BYTES, 2 * message_limit(kafka.max_message_bytes))
         return [
             Wish("cleanup.policy", "compact"),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import ConfigResource, ResourceType  # type: ignore[attr-defined]
-from confluent_kafka.cimpl import NewTopic
+from confluent_kafka.cimpl import NewPartitions, NewTopic
 
 from lanestitch.edges.kafka.clients.cluster import Cluster, Topic, patiently, places_of
 from lanestitch.edges.kafka.clients.librdkafka import error_of
@@ -50,12 +50,41 @@ def create_topics(cluster: Cluster) -> list[Created]:
             raise _failure(name, error)
     for warning in dict.fromkeys(warning for _, warnings in plans.values() for warning in warnings):
         log.warning(warning)
-    topics = _once_visible(cluster)
+    topics = _once_visible(cluster, dict.fromkeys(names.topics, 1))
     check_partitions(names, topics)
     actual = patiently(lambda: _actual_configs(cluster))
     for name in names.topics:
         _check_config(cluster, name, actual[name])
     return [Created(name, name in plans, *topics[name][1:], actual[name]) for name in names.topics]
+
+
+def create_placements(cluster: Cluster, replication: int) -> None:
+    name = cluster.names.placements
+    if not patiently(lambda: cluster.topics([name])):
+        config, _ = _plan(cluster, name, 1, replication)
+        if error := _create(cluster, NewTopic(name, 1, replication, config=config)):
+            raise _failure(name, error)
+    _once_visible(cluster, {name: 1})
+
+
+def add_partitions(cluster: Cluster, name: str, partitions: int) -> None:
+    """Until it has this many at least."""
+
+    def has_enough() -> bool:
+        return patiently(lambda: cluster.require(name))[name].partitions >= partitions
+
+    if not has_enough():
+        wanted = [NewPartitions(name, partitions)]
+        answer = cluster.admin.create_partitions(wanted, request_timeout=60, operation_timeout=30)[name]
+        try:
+            cluster.answer(answer, f"add partitions to {name}")
+        except KafkaException as failure:
+            if not has_enough():  # Else two ran at once.
+                cause = error_of(failure).str()
+                raise LanestitchError(
+                    f"cannot add partitions to {name}; it is safe to run this again: {cause}"
+                ) from None
+    _once_visible(cluster, {name: partitions})
 
 
 def check_partitions(names: Names, topics: Mapping[str, Topic]) -> None:
@@ -132,12 +161,15 @@ def _check_config(cluster: Cluster, name: str, actual: Mapping[str, str]) -> Non
             log.warning("%s has %s=%s: set kafka.max_message_bytes to %d or less", name, wish.key, value, most)
 
 
-def _once_visible(cluster: Cluster) -> dict[str, Topic]:
+def _once_visible(cluster: Cluster, least: Mapping[str, int]) -> dict[str, Topic]:
     """Wait until every partition has a leader that answers, so that the next command finds them."""
-    names, deadline = cluster.names.topics, time.monotonic() + _VISIBLE_WITHIN
-    while len(patiently(lambda: cluster.topics(names))) < len(names) and time.monotonic() < deadline:
+    deadline = time.monotonic() + _VISIBLE_WITHIN
+    while time.monotonic() < deadline:
+        found = patiently(lambda: cluster.topics(least))
+        if all(name in found and found[name].partitions >= count for name, count in least.items()):
+            break
         time.sleep(0.05)
-    topics = patiently(lambda: cluster.require(*names))
+    topics = patiently(lambda: cluster.require(*least))
     patiently(lambda: cluster.ends(places_of(topics)))
     return topics
 

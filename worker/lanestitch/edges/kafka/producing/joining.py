@@ -8,8 +8,9 @@ import logging
 from collections.abc import Iterable
 
 from lanestitch.edges.config.sections import Config
-from lanestitch.edges.kafka.clients.routing import segment_partition
-from lanestitch.edges.kafka.deployment.recordings import OpenRecording, Segment, open_recordings
+from lanestitch.edges.kafka.clients.routing import Segment
+from lanestitch.edges.kafka.deployment.recordings import OpenRecording, open_recordings
+from lanestitch.edges.kafka.producing.router import Router
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import Roster
 
@@ -21,8 +22,8 @@ log = logging.getLogger(__name__)
 class Joined:
     """The corridors that had a recording open when the replay began, until it finishes them."""
 
-    def __init__(self, config: Config, partitions: int, *, look: bool) -> None:
-        self._configured, self._partitions = config.stitching.roster, partitions
+    def __init__(self, config: Config, router: Router, *, look: bool) -> None:
+        self._configured, self._router = config.stitching.roster, router
         self._open = _open_or_configured(config) if look else {}
         self._homes: dict[tuple[str, Segment], int] = {}
 
@@ -53,17 +54,20 @@ class Joined:
         recording = self._open[corridor]
         roster, homes = recording.roster or self._configured.get(corridor, {}), recording.homes
         what = f"segment {segment[1]!r} of corridor {corridor!r}, direction {segment[0]},"
-        if len(own := homes.get(segment, ())) > 1:
+        own = homes.get(segment, set())
+        if (placed := self._router.placement(corridor).get(segment)) is not None and placed in own:
+            return placed
+        if len(own) > 1:
             raise LanestitchError(f"{what} is on partitions {sorted(own)} of the open recording: {_INSTEAD}")
         if own:
             return min(own)
-        if any(segment_partition(corridor, *other, roster, self._partitions) not in homes[other] for other in homes):
+        if any(self._router.by_rule(corridor, other, roster) not in homes[other] for other in homes):
             raise LanestitchError(
                 f"{what} is not yet in the open recording, whose producers route by a rule of their own: {_INSTEAD}"
             )
         if roster and segment[1] not in roster.get(segment[0], ()):
             log.warning("%s is not in the roster in force, so the road will not wait for its first vehicles", what)
-        return segment_partition(corridor, *segment, roster, self._partitions)
+        return self._router.by_rule(corridor, segment, roster)
 
 
 def _open_or_configured(config: Config) -> dict[str, OpenRecording]:

@@ -1,12 +1,10 @@
 """Routes, encodes and delivers input records to the fragments topic."""
 
-from collections.abc import Mapping, Sequence
-
 from lanestitch.edges.config.sections import Config
-from lanestitch.edges.kafka.clients.cluster import connected, patiently
 from lanestitch.edges.kafka.clients.codec import Codec
-from lanestitch.edges.kafka.clients.delivery import Delivery
-from lanestitch.edges.kafka.clients.routing import segment_key, segment_partition
+from lanestitch.edges.kafka.clients.names import Names
+from lanestitch.edges.kafka.clients.routing import segment_key
+from lanestitch.edges.kafka.producing.router import Router
 from lanestitch.stream.records.public import BadRecord, Finish, Input, Roster
 
 
@@ -14,12 +12,8 @@ class Publisher:
     """Sends in the background. Once a record has been lost, every call raises LanestitchError."""
 
     def __init__(self, config: Config) -> None:
-        with connected(config.kafka) as cluster:
-            self._topic = topic = cluster.names.fragments
-            self.partitions = patiently(lambda: cluster.require(topic))[topic].partitions
-        self._codec = Codec(config)
-        self._rosters: dict[str, Mapping[int, Sequence[str]]] = dict(config.stitching.roster)
-        self._delivery = Delivery(config.kafka, topic)
+        self._topic, self.router = Names(config.kafka.prefix).fragments, Router(config)
+        self._codec, self._delivery = Codec(config), self.router.delivery
 
     def encode(self, record: Input) -> bytes:
         return self._codec.encode_input(self._topic, record)
@@ -27,14 +21,17 @@ class Publisher:
     def send(self, record: Input, payload: bytes, partition: int | None = None) -> None:
         """Send a record's encoding to its segment's partition, by our rule unless given. A roster or finish: to all."""
         if isinstance(record, Roster | Finish):
+            partitions = self.router.partitions()
             if isinstance(record, Roster):
-                self._rosters[record.corridor] = record.segments
-            for each in range(self.partitions):
+                self.router.take_roster(record.corridor, record.segments)
+            else:
+                self.router.release(record.corridors)
+            for each in range(partitions):
                 self._delivery.send(each, None, payload)
         else:
             place = record.corridor, int(record.direction), record.segment
             if partition is None:
-                partition = segment_partition(*place, self._rosters.get(record.corridor, {}), self.partitions)
+                partition = self.router.partition_of(record.corridor, place[1:])
             self._delivery.send(partition, segment_key(*place), payload)
 
     def send_bytes(self, payload: bytes) -> None:
