@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks import delay, solver, stitching, workers
+from benchmarks import delay, preview, solver, stitching, workers
 from benchmarks.bench import Bench
 from benchmarks.figures import Figure
 from benchmarks.page import PAGE, hardware, refreshed
@@ -22,6 +22,7 @@ MEASUREMENTS: dict[str, Callable[[Bench], Iterable[Figure]]] = {
     "duration": stitching.longer_duration,
     "road": stitching.longer_road,
     "delay": delay.delay,
+    "preview": preview.preview,
     "worker": workers.one_worker,
     "second-worker": workers.second_worker,
     "takeover": workers.takeovers,

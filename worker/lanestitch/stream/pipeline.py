@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 from lanestitch.stream.assembly.partition import Vehicles
 from lanestitch.stream.corridor.partition import Roads
+from lanestitch.stream.preview.roads import Preview
 from lanestitch.stream.records.findings import Finding
 from lanestitch.stream.records.public import Arrival, Finish, Reject, Trajectory
 from lanestitch.stream.records.settings import Settings
@@ -37,12 +38,15 @@ class Pipeline:
         context = Context(settings, self.timings, link_cost, memory)
         self._segments, self._roads = Segments(context, 0, 1, clock), Roads(context, clock)
         self._vehicles, self._clock = Vehicles(context), clock
+        self._preview = Preview(context, self._segments, self._roads, self._vehicles)
         self._next_nudge = -math.inf if in_order else math.inf
 
     def accept(self, arrival: Arrival) -> Iterator[Trajectory | Reject]:
         """Take one record, and give what it made final."""
         segments = self._segments
         yield from self._forward(segments.accept(arrival, self._clock()))
+        if isinstance(arrival.record, Finish):
+            self._preview.forget()
         if segments.latest > self._next_nudge:
             self._next_nudge = segments.latest + _NUDGE_EVERY
             # Slightly short of the latest record, as another may end at the same time.
@@ -54,6 +58,10 @@ class Pipeline:
             last = self._segments.corridors.get(corridor)
             name = "end" if last is None or last.last_finish != "end" else "end again"
             yield from self.accept(Arrival(Finish(name, (corridor,))))
+
+    def preview(self) -> list[Trajectory]:
+        """The open vehicles as the solver has them now. It changes no result."""
+        return self._preview.trajectories()
 
     def status(self) -> list[Status]:
         return self._segments.status() + self._roads.status()

@@ -39,6 +39,15 @@ class Stitcher:
             raise TypeError(f"add() takes a Fragment or a ProgressMark, not {type(record).__name__}")
         return self._sort_out(self._pipeline.accept(Arrival(record, "Stitcher.add")))
 
+    def preview(self) -> list[Trajectory]:
+        """The open vehicles as the solver has them now, joined across segments. It changes no result.
+
+        A fragment shows once it is `lateness` old, even if it will prove to be a false positive. A vehicle keeps its id
+        while it keeps its first fragment; its final trajectory has another. The records are shared between calls, so
+        leave their arrays as they are.
+        """
+        return self._pipeline.preview()
+
     def finish(self) -> list[Trajectory]:
         """End the recording and return all that was still open. The stitcher can then take another recording.
 

@@ -112,7 +112,7 @@ def _read_run(
         long = track["tail"]["t"] - at(tracks, start)["head"]["t"] >= run_span
         last = whole or long or at(tracks, node["taker"])["reopened"]
         rows[filled, 0], rows[filled, 1], rows[filled, 2] = number, node["choice"], node["taker"]
-        rows[filled, 3], rows[filled, 4] = _tempered_margin(node, model), last
+        rows[filled, 3], rows[filled, 4] = tempered_margin(node, node["margin"], model), last
         filled += 1
         if last:
             for row in range(filled):
@@ -127,12 +127,12 @@ def _read_run(
 
 
 @inner
-def _tempered_margin(node: Record, model: Record) -> int:
+def tempered_margin(node: Record, margin: int, model: Record) -> int:
     """The dearer a link, the less the costs can be trusted to have weighed its rivals well."""
-    if node["margin"] >= MAX_MARGIN or node["paid"] == node["enter"]:
-        return node["margin"]  # type: ignore[no-any-return]
+    if margin >= MAX_MARGIN or node["paid"] == node["enter"]:
+        return margin
     excess = max(0.0, node["paid"] / NAT + model["exit"] - model["certain"])
-    return round(node["margin"] / (1 + excess / model["distrust"]))  # type: ignore[no-any-return]
+    return round(margin / (1 + excess / model["distrust"]))  # type: ignore[no-any-return]
 
 
 @inner

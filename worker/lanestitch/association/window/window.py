@@ -112,7 +112,7 @@ class Window:
         if not len(released):
             return []
         numbers, choices, takers, margins, lasts = released.T.tolist()
-        confidences = [1.0 if margin == MAX_MARGIN else _confidence(margin) for margin in margins]
+        confidences = [1.0 if margin == MAX_MARGIN else confidence_of(margin) for margin in margins]
         guided = guides(self.tracks, self._spots, self._buckets, self.first, released, self._models)
         runs, low = [], 0
         while low < len(numbers):
@@ -180,7 +180,7 @@ class Window:
         return sorted(found)
 
 
-def _confidence(margin: int) -> float | None:
+def confidence_of(margin: int) -> float | None:
     return None if margin > MAX_MARGIN else round(1 / (1 + math.exp(-margin / NAT / model.MODEL.temperature)), 6)
 
 

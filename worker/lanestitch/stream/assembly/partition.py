@@ -29,6 +29,9 @@ class Vehicles:
             self._hold(rest)
         return results
 
+    def held(self, vehicle: Vehicle) -> list[Dispatch]:
+        return [self._held[ticket] for ticket in self._tickets[vehicle]]
+
     def _hold(self, dispatch: Dispatch) -> None:
         self._held[ticket := next(self._numbers)] = dispatch
         self._tickets.setdefault(dispatch.vehicle, []).append(ticket)

@@ -114,6 +114,13 @@ class Calibration:
     def offsets(self, nodes: Sequence[int]) -> bytes:
         return b"".join([self.stamps[node][1] for node in nodes])
 
+    def guesses(self) -> dict[int, bytes]:
+        """For each held ticket, the OFFSET that it would get now."""
+        sketches = self.calibrator.sketches
+        held = np.flatnonzero(sketches["node"] == NOBODY)
+        offsets = sketches["offset"][held].astype("<f4").view(f"V{OFFSET.size}").ravel()
+        return dict(zip(sketches["ticket"][held].tolist(), offsets.tolist(), strict=True))
+
     def cameras(self) -> list[Camera]:
         return cameras_of(self.calibrator.views, self.names)
 
