@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks import delay, preview, solver, stitching, workers
+from benchmarks import delay, long_road, preview, solver, spread, stitching, workers
 from benchmarks.bench import Bench
 from benchmarks.figures import Figure
 from benchmarks.page import PAGE, hardware, refreshed
@@ -27,6 +27,8 @@ MEASUREMENTS: dict[str, Callable[[Bench], Iterable[Figure]]] = {
     "second-worker": workers.second_worker,
     "takeover": workers.takeovers,
     "jam": workers.jam,
+    "spread": spread.spread,
+    "long-road": long_road.long_road,
 }
 
 _ROW = "{:<58}{:>12}  {:<16}{}"

@@ -179,7 +179,7 @@ class Deployment:
         finally:
             self._reader.start_at({})
 
-    def wait_until_drained(self):
+    def wait_until_drained(self, patience=PATIENCE):
         """Until all the stages have committed all that is in their inputs."""
 
         def drained(names):
@@ -188,4 +188,4 @@ class Deployment:
             return all(end == 0 or (n in committed and committed[n].position >= end) for (_, n), end in ends.items())
 
         for names in self.names.stages:
-            self.wait_until(lambda names=names: drained(names))
+            self.wait_until(lambda names=names: drained(names), patience)

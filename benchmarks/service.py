@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks.bench import Bench, time_of
 from benchmarks.deployment import PATIENCE, Deployment, WorkerProcess
 from lanestitch.edges.kafka.clients.reader import reading
-from lanestitch.edges.kafka.deployment.progress import Finishes, partition_statuses
+from lanestitch.edges.kafka.deployment.progress import Finishes
 from lanestitch.edges.kafka.producing.publisher import Publisher
 from lanestitch.edges.kafka.producing.replay import Pace
 from lanestitch.stream.records.public import Finish, Fragment, Input, ProgressMark, Roster
@@ -66,21 +66,19 @@ class Service:
             self.wait_until(Finishes(self.deployment.cluster, reader).have_passed, 0.1)
 
     def wait_until_drained(self) -> None:
-        self.wait_until(lambda: not any(status.lag for status in partition_statuses(self.deployment.cluster)), 0.5)
+        self.deployment.longest_pause = 0.5
+        self.deployment.wait_until_drained(self._patience)
 
     def wait_until(self, condition: Callable[[], object], pause: float) -> None:
-        def holds() -> object:
-            time.sleep(pause)
-            return condition()
-
-        self.deployment.wait_until(holds, self._patience)
+        self.deployment.longest_pause = pause
+        self.deployment.wait_until(condition, self._patience)
 
 
 @contextmanager
-def new_service(bench: Bench) -> Iterator[Service]:
-    deployment = Deployment(bench.servers, *bench.new_prefix()).create_topics()
+def new_service(bench: Bench, settings: dict[str, object] | None = None) -> Iterator[Service]:
+    deployment = Deployment(bench.servers, *bench.new_prefix(), settings).create_topics()
     try:
-        yield Service(deployment, PATIENCE + 750 * bench.scale)
+        yield Service(deployment, PATIENCE + 1500 * bench.scale)
     finally:
         deployment.close()
 

@@ -1,4 +1,4 @@
-"""Speed and memory with no broker: `lanestitch stitch`, and how both stages scale."""
+"""Speed and memory with no broker: `lanestitch stitch`, and how the stages scale."""
 
 import gc
 import json
@@ -82,7 +82,7 @@ def _stitch(file: Path, folder: Path) -> tuple[float, float]:
 
 
 def _slowdown(small: Path, large: Path) -> float:
-    """Both stages alone are timed: start-up and file handling would hide a rise.
+    """The stages alone are timed: start-up and file handling would hide a rise.
 
     The small input runs ten times over, so that each side is as likely to meet a busy spell.
     """

@@ -50,7 +50,8 @@ def _feed(deployment: Deployment, records: list[Input], over: threading.Event) -
 
 
 def _take_over(deployment: Deployment, survivor: WorkerProcess, number: signal.Signals) -> float:
-    everything, victim = 2 * deployment.config.kafka.partitions, deployment.start_worker()
+    everything = len(deployment.names.stages) * deployment.config.kafka.partitions
+    victim = deployment.start_worker()
     deployment.wait_until(lambda: victim.ready() and survivor.ready() and victim.metric("commit_seconds_count"))
     restores = len(survivor.resumed()) + victim.metric("partitions")
     victim.expected_to_end, began = True, time.monotonic()

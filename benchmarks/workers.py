@@ -138,7 +138,7 @@ def _clear_backlog(bench: Bench, records: list[Input], count: int) -> tuple[floa
     with new_service(bench) as service:
         encoded = [(record, service.publisher.encode(record)) for record in records]
         workers = [service.deployment.start_worker() for _ in range(count)]
-        share = 2 * service.deployment.config.kafka.partitions // count
+        share = len(service.deployment.names.stages) * service.deployment.config.kafka.partitions // count
         service.wait_until(lambda: all(one.ready() and one.metric("partitions") == share for one in workers), 0.2)
         began, before = time.monotonic(), [cpu_seconds(worker) for worker in workers]
         service.send(encoded)
