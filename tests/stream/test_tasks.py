@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from lanestitch.errors import CheckpointError
 from lanestitch.stream.corridor import task as corridor_task
 from lanestitch.stream.records.public import Finish, ProgressMark
 from lanestitch.stream.records.settings import Settings
+from lanestitch.stream.stage import calibration_checkpoint
+from lanestitch.stream.stage.stage import Stage
 from lanestitch.stream.wire.handoff import Report
 from tests.stream.cluster import Cluster
 from tests.stream.traffic import (
@@ -77,6 +80,22 @@ def test_a_restore_brings_back_the_flow_and_the_potentials():
             assert (old.nodes[field][numbers % len(old.nodes)] == new.nodes[field][numbers % len(new.nodes)]).all()
     assert any(segment.stage.window.nodes["price"].any() for segment in before.segments.values())
     assert not list(partition.task.checkpoint.changes())
+
+
+def test_a_restore_unpacks_no_node_unless_another_release_described_it(monkeypatch):
+    records = [jam().roster, *jam().fragments]
+    cluster, half = Cluster(QUICK), len(records) * 2 // 3
+    cluster.send(records[:half])
+    cluster.drain()
+    with mock.patch.object(Stage, "describe", autospec=True, side_effect=Stage.describe) as describe:
+        for layout in calibration_checkpoint._LAYOUT, 0:
+            monkeypatch.setattr(calibration_checkpoint, "_LAYOUT", layout)
+            for partition in *cluster.segments, cluster.corridor:
+                describe.reset_mock()
+                partition.crash()
+                assert describe.called == (layout == 0)
+    cluster.send([*records[half:], END])
+    assert exactly(cluster.drain()) == exactly(stitch(records, QUICK))
 
 
 def test_the_checkpoint_follows_the_window_and_is_emptied_by_a_finish():

@@ -2,6 +2,7 @@ import logging
 import random
 import tempfile
 import tracemalloc
+from unittest import mock
 
 import pytest
 
@@ -20,8 +21,9 @@ def files(monkeypatch):
     opened, open_one = [], tempfile.TemporaryFile
 
     def watched(**options):
-        opened.append(open_one(**options))
-        return opened[-1]
+        file = open_one(**options)
+        opened.extend([file] if options.get("prefix") == "lanestitch-" else [])  # numba opens some too.
+        return file
 
     monkeypatch.setattr(tempfile, "TemporaryFile", watched)
     monkeypatch.setattr(scratch, "_LEAST_FILE", 2000)
@@ -44,6 +46,16 @@ def test_it_is_a_dictionary_in_the_order_of_setting(seed, files):
     assert len(files) > 5
     with pytest.raises(KeyError):
         stored[60]
+
+
+def test_deferred_values_are_made_together_once_and_only_if_asked_for():
+    stored, make = Store(500, len), mock.Mock(return_value=[b"a", b"b", b"c", b"d"])
+    stored.defer([1, 2, 3, 4], make)
+    del stored[1]
+    stored[2] = b"newer"
+    assert (sorted(stored), 3 in stored, make.call_count) == ([2, 3, 4], True, 0)
+    assert [stored[key] for key in (4, 3, 2)] == [b"d", b"c", b"newer"]
+    assert (len(stored), make.call_count) == (3, 1)
 
 
 def test_values_leave_memory():

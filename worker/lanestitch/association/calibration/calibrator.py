@@ -46,15 +46,16 @@ class Calibrator:
 
     def observe(self, samples: Floats, sizes: Integers, labels: Sequence[Sequence[float]]) -> None:
         """Hold these tracks, each with its LABELS."""
-        if self._stop + len(sizes) > len(self._store):
-            kept = self.sketches.view(np.uint8)
-            self._start, self._stop = 0, len(self.sketches)
-            self._store = np.zeros((self._stop + len(sizes)) * 5 // 4 + 64, SKETCH)
-            self.sketches.view(np.uint8)[:] = kept
         rows = np.fromiter(chain.from_iterable(labels), np.float64).reshape(-1, len(LABELS))
-        draw(self._store, self._stop, self.serial, samples, sizes, rows)
-        new = self._store[self._stop : self._stop + len(sizes)]
-        self._stop, self.serial, self.held = self._stop + len(new), self.serial + len(new), self.held + len(new)
+        new = self._extend(len(sizes))
+        draw(new, 0, self.serial, samples, sizes, rows)
+        self.serial, self.held = self.serial + len(new), self.held + len(new)
+        assign(new, self.views)
+
+    def adopt(self, sketches: bytes) -> None:
+        """In a restore: those of nodes, as they were drawn."""
+        new = self._extend(len(sketches) // SKETCH.itemsize)
+        new.view(np.uint8)[:] = np.frombuffer(sketches, np.uint8)
         assign(new, self.views)
 
     def recall(self, serials: Sequence[int], nodes: Sequence[int], offsets: Records) -> None:
@@ -110,6 +111,15 @@ class Calibrator:
         if count:
             admission.forget(self.sketches, before, count)
             self._start += count
+
+    def _extend(self, count: int) -> Records:
+        if self._stop + count > len(self._store):
+            kept = self.sketches.view(np.uint8)
+            self._start, self._stop = 0, len(self.sketches)
+            self._store = np.zeros((self._stop + count) * 5 // 4 + 64, SKETCH)
+            self.sketches.view(np.uint8)[:] = kept
+        self._stop += count
+        return self._store[self._stop - count : self._stop]
 
     def _note(self, new: Records, now: float) -> None:
         self.began = min(self.began, float(new["head"]["t"].min()))

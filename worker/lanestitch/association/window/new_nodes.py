@@ -36,29 +36,33 @@ class Traits(NamedTuple):
 
 
 @kernel
-def describe_nodes(
+def describe_nodes(tracks: Records, start: int, samples: Floats, sizes: Integers, traits: Floats) -> None:
+    """Number nodes from `start`. Each has its share of the rows t, x and y in `samples`, and a row of `traits`."""
+    high = 0
+    for index in range(len(sizes)):
+        track, row, low, high = at(tracks, start + index), traits[index], high, high + sizes[index]
+        describe(track, samples[0, low:high], samples[1, low:high], samples[2, low:high])
+        track["size"][0], track["size"][1], track["weight"], track["kind"] = row[0], row[1], row[2], row[3]
+        track["length"] = math.exp(row[0])
+        track["optional"], track["origin"], track["doubted"] = row[4], row[5], row[6]
+        track["continued"], track["continues"], track["cut"] = row[7], row[8], row[9]
+
+
+@kernel
+def enter_nodes(
     nodes: Records,
     tracks: Records,
     spots: Records,
     buckets: Integers,
     first: int,
     start: int,
-    samples: Floats,
-    sizes: Integers,
-    traits: Floats,
+    end: int,
     max_gap: float,
     reroute_for: float,
 ) -> None:
-    """Number nodes from `start`. Each has its share of the rows t, x and y in `samples`, and a row of `traits`."""
-    high = 0
-    for index in range(len(sizes)):
-        number, low, high = start + index, high, high + sizes[index]
-        node, track, row = at(nodes, number), at(tracks, number), traits[index]
-        describe(track, samples[0, low:high], samples[1, low:high], samples[2, low:high])
-        track["size"][0], track["size"][1], track["weight"], track["kind"] = row[0], row[1], row[2], row[3]
-        track["length"] = math.exp(row[0])
-        track["optional"], track["origin"], track["doubted"] = row[4], row[5], row[6]
-        track["continued"], track["continues"], track["cut"] = row[7], row[8], row[9]
+    """Put the described nodes from `start` up to `end` in the graph, with no links yet."""
+    for number in range(start, end):
+        node, track = at(nodes, number), at(tracks, number)
         track["host"], track["released"], track["reopened"], track["bridged"] = NOBODY, False, False, False
         file_node(spots, buckets, first, number, track["tail"])
         add_node(nodes, number, 0, 0, 0)

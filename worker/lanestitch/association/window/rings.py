@@ -22,6 +22,11 @@ def doubled(ring: Records) -> Records:
     return np.ndarray(2 * len(ring), ring.dtype, memory)
 
 
+def whole(records: Records) -> Records:
+    """The same memory with no fields, which numpy would copy one by one."""
+    return records.view(f"V{records.itemsize}")
+
+
 def give_back_unused(ring: Records, first: int, end: int) -> None:
     """What lies outside the nodes from `first` up to `end` may be lost."""
     if not isinstance(ring.base, mmap.mmap):

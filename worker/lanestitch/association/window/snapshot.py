@@ -1,4 +1,4 @@
-"""A window's residual graph as plain integers, and back. What the samples determine is left out."""
+"""A window's residual graph as plain integers, and back."""
 
 import numpy as np
 
@@ -22,14 +22,12 @@ def read_flow(window: Window) -> Integers:
     return _read_flow(window.nodes, window.tracks, window.first, window.end)
 
 
-def split_costs(costs: list[int]) -> list[list[int]]:
-    """The result of `read_costs`, node by node."""
-    nodes, start = [], 0
-    while start < len(costs):
-        end = start + 4 + 2 * costs[start + 3]
-        nodes.append(costs[start:end])
-        start = end
-    return nodes
+def costs_after(costs: list[int], nodes: int) -> list[int]:
+    """The result of `read_costs`, less that of its first few nodes."""
+    start = 0
+    for _ in range(nodes):
+        start += 4 + 2 * costs[start + 3]
+    return costs[start:]
 
 
 def unreleased(window: Window) -> list[int]:
@@ -37,9 +35,9 @@ def unreleased(window: Window) -> list[int]:
     return numbers[~window.tracks["released"][numbers % len(window.tracks)]].tolist()  # type: ignore[no-any-return]
 
 
-def write(window: Window, costs: list[int], flow: Integers) -> None:
+def write(window: Window, costs: Integers, flow: Integers) -> None:
     """Give a window whose nodes are all described its edges, flow and potentials."""
-    _write(window.nodes, window.tracks, window.first, np.array(costs, np.int64), flow)
+    _write(window.nodes, window.tracks, window.first, costs, flow)
     for index in np.flatnonzero((flow[:, 4] != 0) & (flow[:, 3] & _RELEASED == 0)).tolist():
         number = window.first + index
         window.guests.setdefault(number + int(flow[index, 4]), []).append(number)

@@ -19,8 +19,8 @@ from lanestitch.association.window import chains, insertion
 from lanestitch.association.window.candidates import PROPOSAL, WITNESS_TIME, propose
 from lanestitch.association.window.cleaning import MAX_MARGIN
 from lanestitch.association.window.guides import Guide, guides
-from lanestitch.association.window.new_nodes import Traits, describe_nodes
-from lanestitch.association.window.rings import doubled, give_back_unused
+from lanestitch.association.window.new_nodes import Traits, describe_nodes, enter_nodes
+from lanestitch.association.window.rings import doubled, give_back_unused, whole
 
 _FIRST_CAPACITY = 64
 
@@ -71,14 +71,17 @@ class Window:
 
         The samples are in feet, and the traits' sizes in a `unit` of so many feet.
         """
-        while len(self) + len(sizes) > len(self.nodes):
-            self.nodes, self.tracks, self._spots = map(doubled, (self.nodes, self.tracks, self._spots))
-            self._give_back_unused()
+        self._make_room(len(sizes))
         rows = np.fromiter(chain.from_iterable(traits), np.float64).reshape(len(traits), -1)
         rows[:, :2] += math.log(unit)
-        rings = (self.nodes, self.tracks, self._spots, self._buckets)
-        describe_nodes(*rings, self.first, self.end, samples, sizes, rows, self._max_gap, self._reroute_for)
-        self.end += len(sizes)
+        describe_nodes(self.tracks, self.end, samples, sizes, rows)
+        self._enter(len(sizes))
+
+    def adopt_nodes(self, tracks: Records) -> None:
+        """Take the next nodes as another window described them."""
+        self._make_room(len(tracks))
+        whole(self.tracks)[np.arange(self.end, self.end + len(tracks)) % len(self.tracks)] = whole(tracks)
+        self._enter(len(tracks))
 
     def propose(self, count: int, link_cost: LinkCost | None = None) -> Records:
         """Cost the newest `count` nodes."""
@@ -165,6 +168,16 @@ class Window:
         return bool(
             self.tracks["optional"][number % len(self.tracks)] and node["enter"] + node["exit"] + node["include"] > 0
         )
+
+    def _make_room(self, count: int) -> None:
+        while len(self) + count > len(self.nodes):
+            self.nodes, self.tracks, self._spots = map(doubled, (self.nodes, self.tracks, self._spots))
+            self._give_back_unused()
+
+    def _enter(self, count: int) -> None:
+        rings = (self.nodes, self.tracks, self._spots, self._buckets)
+        enter_nodes(*rings, self.first, self.end, self.end + count, self._max_gap, self._reroute_for)
+        self.end += count
 
     def _is_reopened(self, number: int) -> bool:
         return bool(self.tracks["reopened"][number % len(self.tracks)])

@@ -10,7 +10,7 @@ import pickle
 import struct
 import tempfile
 import weakref
-from collections.abc import Callable, Iterator, MutableMapping
+from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
 from functools import cache, partial
 from itertools import chain
 from typing import Any, TypeVar
@@ -51,18 +51,19 @@ class Store(MutableMapping[Key, Value]):
         self._young: dict[Key, Value] = {}
         self._old: dict[Key, Value] = {}
         self._slips: dict[Key, bytes] = {}
+        self._deferred: dict[Key, tuple[Sequence[Key], Callable[[], Iterable[Value]]]] = {}
         self._files: dict[int, _File] = {}
         self._weigh, self._generation, self._weight = weigh, memory / 2, 0
 
     def __len__(self) -> int:
-        return len(self._slips) + len(self._old) + len(self._young)
+        return len(self._deferred) + len(self._slips) + len(self._old) + len(self._young)
 
     def __iter__(self) -> Iterator[Key]:
         """In the order in which they were last set."""
-        return chain(self._slips, self._old, self._young)
+        return chain(self._deferred, self._slips, self._old, self._young)
 
     def __contains__(self, key: object) -> bool:
-        return key in self._young or key in self._old or key in self._slips
+        return key in self._young or key in self._old or key in self._slips or key in self._deferred
 
     def __getitem__(self, key: Key) -> Value:
         return self._young[key] if key in self._young else self.claim(key)()
@@ -83,10 +84,17 @@ class Store(MutableMapping[Key, Value]):
             if not self._files[number].values:
                 del self._files[number]
         else:
-            del (self._young if key in self._young else self._old)[key]
+            del (self._young if key in self._young else self._old if key in self._old else self._deferred)[key]
+
+    def defer(self, keys: Sequence[Key], make: Callable[[], Iterable[Value]]) -> None:
+        """Have new keys whose values are made, and set, only when one of them is asked for."""
+        self._deferred.update(dict.fromkeys(keys, (keys, make)))
 
     def claim(self, key: Key) -> Callable[[], Value]:
         """A way to get the value later, even once its key has been deleted."""
+        if key in self._deferred:
+            keys, make = self._deferred[key]
+            self.update([each for each in zip(keys, make(), strict=True) if each[0] in self._deferred])
         if key in self._slips:
             number, offset, length = _SLIP.unpack(self._slips[key])
             return partial(self._files[number].load, offset, length)

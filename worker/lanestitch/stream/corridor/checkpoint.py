@@ -1,13 +1,16 @@
 """One road in the checkpoint."""
 
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import asdict
+from functools import partial
 
 from lanestitch.stream.checkpoint.entries import Checkpoint, Datum, Singles, Stored
 from lanestitch.stream.corridor.drafts import Draft
 from lanestitch.stream.corridor.feeds import Feed, Queued
 from lanestitch.stream.corridor.stitching import Road
 from lanestitch.stream.records.legs import Earlier, Ending
+from lanestitch.stream.records.pieces import Piece
 from lanestitch.stream.stage.graph_checkpoint import StageCheckpoint
 from lanestitch.stream.stage.stage import NO_TICK
 from lanestitch.stream.wire.handoff import Census, State
@@ -63,13 +66,15 @@ class RoadCheckpoint:
                 census = Census(row["partitions"], tuple(row["segments"]), True, row["finish"])
                 road.finishes.adopt(row["partition"], census, row["lapsed"], now)
         for ticket, entry in stored["items"].items():
-            stage.keep(ticket, decode_piece(entry["content"]))
+            decode = partial(_piece_in, stored["items"], ticket)
+            stage.keep_stored([ticket], entry["fragments"] or decode()[0].size, decode)
         self._graph.restore(state["stage"], stored)
         stage.unfinished = {stage.item(node).rank: node for node in stage.window.awaiting_successor()}
         road.drafts.adopt({key: self._draft(key, entry) for key, entry in stored["draft"].items()})
 
     def _item_entry(self, ticket: int) -> Datum:
-        return {"tickets": [ticket], "content": encode_piece(self._road.stage.items[ticket])}
+        piece = self._road.stage.items[ticket]
+        return {"tickets": [ticket], "content": encode_piece(piece), "fragments": piece.size}
 
     def _draft_entry(self, key: int) -> Datum:
         draft = self._road.drafts.open[key]
@@ -92,6 +97,10 @@ class RoadCheckpoint:
         if entry["continues"] is not None:
             draft.earlier = Earlier(entry["continues"], entry["previous_id"], entry["previous_end"])
         return draft
+
+
+def _piece_in(entries: Mapping[int, Datum], ticket: int) -> list[Piece]:
+    return [decode_piece(entries[ticket]["content"])]
 
 
 def _feed_row(partition: int, segment: str, feed: Feed) -> Datum:

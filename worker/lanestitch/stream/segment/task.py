@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 
 from lanestitch.stream.checkpoint.entries import Batches, Checkpoint, Datum, Stored, open_entries
+from lanestitch.stream.records.pieces import PackedFragment
 from lanestitch.stream.records.settings import Settings
 from lanestitch.stream.segment.identities import identity_of
 from lanestitch.stream.segment.partition import Recording, Segments
@@ -110,8 +112,7 @@ class SegmentCheckpoint:
                     segment.identities.add(identity_of(name, start), end)
             self._identities.adopt(serial, entry["numbers"])
         for serial, entry in stored["items"].items():
-            for ticket, fragment in zip(entry["tickets"], decode_fragments(entry["content"]), strict=True):
-                stage.keep(ticket, fragment)
+            stage.keep_stored(entry["tickets"], 1, partial(_fragments_in, stored["items"], serial))
             self._items.adopt(serial, entry["tickets"])
         self._graph.restore(state["stage"], stored)
         self._next_ticket = stage.next_ticket
@@ -128,3 +129,7 @@ class SegmentCheckpoint:
         return {"numbers": tickets} | {
             column: [each[place] for each in seen] for place, column in enumerate(("ids", "starts", "ends"))
         }
+
+
+def _fragments_in(entries: Mapping[int, Datum], serial: int) -> list[PackedFragment]:
+    return decode_fragments(entries[serial]["content"])

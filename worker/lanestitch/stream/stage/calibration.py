@@ -79,9 +79,9 @@ class Calibration:
                 batch = self._unpack(together[start : start + _BATCH])
                 yield _corrected(batch, offsets[low : (low := low + len(batch.tickets))])
 
-    def restore(self, nodes: Mapping[int, int], held: Mapping[int, int]) -> Iterator[Batch]:
-        """Given the `stamps`, the ticket of each node and the turn of each held ticket: the nodes' batches."""
-        numbers, tickets = list(nodes), list(held)
+    def restore_nodes(self, nodes: Mapping[int, int]) -> Iterator[Batch]:
+        """Given the `stamps`, and the ticket of each node."""
+        numbers = list(nodes)
         for low in range(0, len(numbers), _BATCH):
             own = numbers[low : low + _BATCH]
             batch = self._observe([nodes[node] for node in own])
@@ -89,6 +89,10 @@ class Calibration:
             offsets = np.frombuffer(b"".join(packed), "<f4").reshape(-1, 3)
             self.calibrator.recall(serials, own, offsets)
             yield _corrected(batch, offsets)
+
+    def restore_held(self, held: Mapping[int, int]) -> None:
+        """Given the turn of each ticket."""
+        tickets = list(held)
         for low in range(0, len(tickets), _BATCH):
             own = self._observe(tickets[low : low + _BATCH]).tickets
             self.calibrator.recall([held[ticket] for ticket in own], [NOBODY] * len(own), np.zeros((len(own), 3)))

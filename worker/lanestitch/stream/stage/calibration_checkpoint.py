@@ -1,18 +1,23 @@
-"""What a stage has learned of its cameras, in the checkpoint."""
+"""What a stage has learned of its cameras, and how it has described its nodes, in the checkpoint."""
 
-from collections.abc import Iterator
+import zlib
+from bisect import bisect_left
 from typing import Any
 
 import numpy as np
 
 from lanestitch.association.calibration.evidence import EVIDENCE
+from lanestitch.association.calibration.sketches import SKETCH
 from lanestitch.association.calibration.views import VIEW
+from lanestitch.association.costs.tracks import TRACK
 from lanestitch.association.solver.graph import NOBODY, Records
+from lanestitch.association.window.rings import whole
 from lanestitch.stream.checkpoint.entries import Checkpoint, Datum, Stored
 from lanestitch.stream.records.pieces import OFFSET
 from lanestitch.stream.stage.stage import Stage
 
 _SCALARS = ("serial", "began", "low", "high", "wary_until", "next_survey")
+_LAYOUT = zlib.crc32(str((TRACK.descr, SKETCH.descr)).encode())
 
 
 def gather_calibration(checkpoint: Checkpoint, owner: str, stage: Stage[Any]) -> None:
@@ -31,39 +36,59 @@ def gather_calibration(checkpoint: Checkpoint, owner: str, stage: Stage[Any]) ->
         checkpoint.update(f"{owner}/survey/{number}", {"segment": segment, "content": survey})
 
 
-def stamps_entry(stage: Stage[Any], numbers: list[int]) -> Datum:
-    turns = [stage.calibration.stamps[number][0] - number for number in numbers]
-    return {"turns": turns, "offsets": stage.calibration.offsets(numbers)}
+def descriptions_entry(stage: Stage[Any], numbers: list[int]) -> Datum:
+    """Of consecutive nodes."""
+    calibration, tracks, sketches = stage.calibration, stage.window.tracks, stage.calibration.calibrator.sketches
+    nodes = sketches["node"]
+    places = np.flatnonzero((nodes >= numbers[0]) & (nodes <= numbers[-1]))
+    return {
+        "turns": [calibration.stamps[number][0] - number for number in numbers],
+        "offsets": calibration.offsets(numbers),
+        "layout": _LAYOUT,
+        "tracks": whole(tracks)[np.array(numbers) % len(tracks)].tobytes(),
+        "sketches": whole(sketches)[places[nodes[places].argsort()]].tobytes(),
+    }
 
 
-def stamps_in(entry: Datum) -> Iterator[tuple[int, tuple[int, bytes]]]:
-    """A checkpoint of version 1 has no calibration yet."""
-    numbers, size = entry["numbers"], OFFSET.size
-    turns, offsets = entry["turns"] or [0] * len(numbers), entry["offsets"] or bytes(size * len(numbers))
-    for place, number in enumerate(numbers):
-        yield number, (number + turns[place], offsets[place * size : (place + 1) * size])
-
-
-def restore_calibration(
-    stage: Stage[Any], stored: Stored, tickets: dict[int, int], stamps: dict[int, tuple[int, bytes]]
-) -> None:
-    """And describe the window's nodes, each of which has a ticket and a stamp."""
-    calibration, calibrator = stage.calibration, stage.calibration.calibrator
-    calibration.stamps = {number: stamps[number] for number in tickets}
-    state = stored["calibration"].get(0)
-    held = dict(zip(state["held"][::2], state["held"][1::2], strict=True)) if state else {}
-    if state:
+def restore_calibration(stage: Stage[Any], stored: Stored) -> None:
+    """Before the nodes."""
+    if state := stored["calibration"].get(0):
+        calibration, calibrator = stage.calibration, stage.calibration.calibrator
         calibrator.views = np.zeros(len(state["views"]["camera"]), VIEW)
         for name, column in _columns(calibrator.views).items():
             column[:] = np.reshape(state["views"][name], column.shape)
         calibration.names = {int(code): name for code, name in state["names"].items()}
         stage.instrument.frame, stage.next_news = tuple(state["frame"]), state["next_news"]
-    for batch in calibration.restore(tickets, held):
-        stage.describe(batch)
-    for name, value in ({name: state[name] for name in _SCALARS} if state else {"serial": stage.window.end}).items():
-        setattr(calibrator, name, value)
     for entry in stored["survey"].values():
         stage.instrument.take(entry["segment"], entry["content"])
+
+
+def restore_nodes(stage: Stage[Any], entry: Datum) -> None:
+    """Those of an entry that the window lacks. Ones that another release described differently are described anew."""
+    calibration, numbers, size = stage.calibration, entry["numbers"], OFFSET.size
+    turns, offsets = entry["turns"] or [0] * len(numbers), entry["offsets"] or bytes(size * len(numbers))
+    if (gone := bisect_left(numbers, stage.window.end)) == len(numbers):
+        return
+    if numbers[gone] != stage.window.end:
+        raise LookupError(f"node {stage.window.end}")
+    for place, number in enumerate(numbers[gone:], gone):
+        calibration.stamps[number] = number + turns[place], offsets[place * size : (place + 1) * size]
+    tickets = dict(zip(numbers[gone:], entry["tickets"][gone:], strict=True))
+    if entry["layout"] == _LAYOUT:
+        stage.tickets.update(tickets)
+        stage.window.adopt_nodes(np.frombuffer(entry["tracks"], TRACK)[gone:])
+        calibration.calibrator.adopt(entry["sketches"][gone * SKETCH.itemsize :])
+    else:
+        for batch in calibration.restore_nodes(tickets):
+            stage.describe(batch)
+
+
+def restore_held(stage: Stage[Any], stored: Stored) -> None:
+    """After the nodes."""
+    state = stored["calibration"].get(0)
+    stage.calibration.restore_held(dict(zip(state["held"][::2], state["held"][1::2], strict=True)) if state else {})
+    for name, value in ({name: state[name] for name in _SCALARS} if state else {"serial": stage.window.end}).items():
+        setattr(stage.calibration.calibrator, name, value)
 
 
 def _columns(views: Records) -> dict[str, Records]:

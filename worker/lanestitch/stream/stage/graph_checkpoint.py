@@ -1,6 +1,8 @@
 """A stage's residual graph in the checkpoint: each node and its links once, then only the flow that changes."""
 
 import json
+from array import array
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,10 +13,11 @@ from lanestitch.association.window import snapshot
 from lanestitch.errors import CheckpointError
 from lanestitch.stream.checkpoint.entries import Batches, Checkpoint, Datum, Stored
 from lanestitch.stream.stage.calibration_checkpoint import (
+    descriptions_entry,
     gather_calibration,
     restore_calibration,
-    stamps_entry,
-    stamps_in,
+    restore_held,
+    restore_nodes,
 )
 from lanestitch.stream.stage.stage import Stage
 
@@ -85,27 +88,29 @@ class StageCheckpoint:
             site[name][: len(state[name])] = state[name]
         window.darkness.restore(state)
         site["places"] = np.reshape(stored["places"][0]["places"], site["places"].shape)
-        tickets, costs, rows = dict[int, int](), dict[int, list[int]](), dict[int, Any]()
-        stamps: dict[int, tuple[int, bytes]] = {}
+        self._first = window.first = window.end = state["first_node"]
+        restore_calibration(stage, stored)
+        costs = array("q")
         for serial, entry in stored["nodes"].items():
-            stamps.update(stamps_in(entry))
-            tickets.update(zip(entry["numbers"], entry["tickets"], strict=True))
-            costs.update(zip(entry["numbers"], snapshot.split_costs(entry["costs"]), strict=True))
+            costs.fromlist(snapshot.costs_after(entry["costs"], bisect_left(entry["numbers"], window.end)))
+            restore_nodes(stage, entry)
             self._nodes.adopt(serial, entry["numbers"])
+        restore_held(stage, stored)
+        self._flow, known = np.zeros((len(window), snapshot.FLOW_COLUMNS), np.int64), np.zeros(len(window), bool)
         for serial, entry in stored["flow"].items():
-            rows.update(zip(entry["numbers"], np.reshape(entry["rows"], (-1, snapshot.FLOW_COLUMNS)), strict=True))
+            places = np.array(entry["numbers"], np.int64) - window.first
+            rows, places = np.reshape(entry["rows"], (-1, snapshot.FLOW_COLUMNS))[places >= 0], places[places >= 0]
+            self._flow[places], known[places] = rows, True
             self._flows.adopt(serial, entry["numbers"])
-        numbers = range(state["first_node"], state["next_node"])
-        self._first = window.first = window.end = numbers.start
-        restore_calibration(stage, stored, {number: tickets[number] for number in numbers}, stamps)
-        self._flow = np.array([rows[number] for number in numbers], np.int64).reshape(-1, snapshot.FLOW_COLUMNS)
-        snapshot.write(window, [cost for number in numbers for cost in costs[number]], self._flow)
-        stage.unsettled.update(tickets[number] for number in snapshot.unreleased(window))
+        if window.end != state["next_node"] or not known.all():
+            raise LookupError("a node, or its flow")
+        snapshot.write(window, np.array(costs, np.int64), self._flow)
+        stage.unsettled.update(stage.tickets[number] for number in snapshot.unreleased(window))
 
     def _node_entry(self, numbers: list[int]) -> Datum:
         tickets = [self._stage.tickets[number] for number in numbers]
         costs = snapshot.read_costs(self._stage.window, numbers)
-        return {"numbers": numbers, "tickets": tickets, "costs": costs} | stamps_entry(self._stage, numbers)
+        return {"numbers": numbers, "tickets": tickets, "costs": costs} | descriptions_entry(self._stage, numbers)
 
     def _flow_entry(self, numbers: list[int]) -> Datum:
         return {"numbers": numbers, "rows": self._flow[np.array(numbers, np.int64) - self._first].ravel().tolist()}

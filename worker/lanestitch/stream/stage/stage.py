@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from operator import attrgetter
 from time import perf_counter
@@ -96,13 +96,16 @@ class Stage(Generic[Item]):
     def store(self, item: Item) -> int:
         ticket = self.next_ticket
         self.next_ticket += 1
-        self.keep(ticket, item)
-        return ticket
-
-    def keep(self, ticket: int, item: Item) -> None:
         self.items[ticket] = item
         self.fragments += item.size
         self._sizes[ticket] = item.size
+        return ticket
+
+    def keep_stored(self, tickets: list[int], size: int, decode: Callable[[], Iterable[Item]]) -> None:
+        """Items of a checkpoint, each of `size` fragments. None is needed at once, and many never again."""
+        self.items.defer(tickets, decode)
+        self.fragments += size * len(tickets)
+        self._sizes.update(dict.fromkeys(tickets, size))
 
     def queue(self, ticket: int) -> None:
         item = self.items[ticket]

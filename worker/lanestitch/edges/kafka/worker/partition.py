@@ -122,7 +122,7 @@ class Partition:
             elif offset >= self.position:
                 self._steps, self._position_after = self.stage.accept(offset, message), offset + 1
                 self.position, self.dirty = offset, True
-                self.weight += _RECORD_BYTES + len(message) // self.stage.PACKING
+                self.weight += _RECORD_BYTES + self.stage.EXTRA + len(message) // self.stage.PACKING
             self.inbox.popleft()
             if self._steps is not None:
                 return True

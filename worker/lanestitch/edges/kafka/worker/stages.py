@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 class Stage(ABC):
     PACKING = 1
     """How many times smaller a message is in the checkpoint."""
+    EXTRA = 0
+    """Bytes that it takes there besides."""
 
     task: SegmentTask | CorridorTask | AssemblyTask
 
@@ -67,7 +69,7 @@ class Stage(ABC):
 
 
 class SegmentStage(Stage):
-    PACKING = 4
+    PACKING, EXTRA = 4, 1000
 
     task: SegmentTask
 
