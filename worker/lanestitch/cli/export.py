@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="OUT", help="trajectories: .jsonl, .json, .avro or .csv; - is a pipe")
     parser.add_argument("--fragments", metavar="FILE", help="the input, in the same formats; with -o or without")
     parser.add_argument("--rejects", metavar="FILE", help="also the records that are in no trajectory")
-    parser.add_argument("--wait", action="store_true", help="until there is a finish, and all have passed both stages")
+    parser.add_argument("--wait", action="store_true", help="until there is a finish, and all have passed every stage")
     parser.add_argument("--follow", action="store_true", help="write each result as it is committed, until interrupted")
     group = parser.add_argument_group("selection", "TIME is Unix seconds or ISO 8601, in UTC unless it names a zone.")
     group.add_argument(

@@ -1,4 +1,4 @@
-"""`lanestitch stitch`: both stages on a file or a pipe."""
+"""`lanestitch stitch`: all the stages on a file or a pipe."""
 
 import argparse
 import atexit

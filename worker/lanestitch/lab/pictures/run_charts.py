@@ -64,7 +64,7 @@ def draw(path: Path, readings: list[Reading]) -> None:
         size, time = figure.subplots(1, 2)
         size.plot(fragments, [reading.edges for reading in readings], color=PALETTE[1], label="edges")
         size.plot(fragments, [reading.nodes for reading in readings], color=PALETTE[0], label="nodes")
-        size.set_title("Size of the graph, both stages", fontweight="bold")
+        size.set_title("Size of the graphs", fontweight="bold")
         size.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         for (step, name), colour in zip(_STEPS.items(), PALETTE, strict=False):
             seconds = [reading.seconds.get(step, 0.0) for reading in readings]

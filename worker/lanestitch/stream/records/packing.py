@@ -1,4 +1,4 @@
-"""A fragment's samples, packed to a fifth of their size. They are packed once, and cross both stages as they are.
+"""A fragment's samples, packed to a fifth of their size. They are packed once, and cross the stages as they are.
 
 Times are whole microseconds and positions whole ten-thousandths of their unit. The bytes are Avro longs (zigzag
 varints): the sample count, then for each of t, x and y its first value, a divisor, and its second differences over

@@ -1,4 +1,4 @@
-"""What the two stages stitch: the segment stage packed fragments, and the corridor stage pieces made of them."""
+"""What is stitched: in the segment stage packed fragments, and in the corridor stage pieces made of them."""
 
 import math
 import statistics

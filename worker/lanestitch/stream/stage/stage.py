@@ -1,4 +1,4 @@
-"""What both stages do: put items in order of last timestamp, stitch them, and clean the graph at each tick."""
+"""What a segment and a road both do: put items in order of their ends, stitch them, and clean at each tick."""
 
 import heapq
 import math
