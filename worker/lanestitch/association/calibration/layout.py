@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from lanestitch.association.calibration.sketches import GHOST
 from lanestitch.association.calibration.views import VIEW
 from lanestitch.association.solver.graph import Floats, Records
 
@@ -35,11 +36,12 @@ def survey(sketches: Records, views: Records, began: float, now: float) -> Recor
     if len(codes) and codes[0] == 0:
         # A camera that has moved has two crowds of heads for a while.
         steady = (cameras == 0) & (starts >= np.append(views["changed"][:, 0], -math.inf)[sketches["view"]])
-        views = _by_place(views, np.sort(heads[steady & begins]), np.sort(tails[steady]), now)
+        views = _by_place(views, np.sort(heads[steady & begins]), now)
+        _find_ends(views, sketches[["head", "tail"]][steady])
     return _in_order(views)
 
 
-def _by_place(views: Records, heads: Floats, tails: Floats, now: float) -> Records:
+def _by_place(views: Records, heads: Floats, now: float) -> Records:
     if len(heads) < _FEWEST:
         return views
     if not len(views) or heads[_FEWEST - 1] < views["begin"][0] - _APART:
@@ -52,12 +54,26 @@ def _by_place(views: Records, heads: Floats, tails: Floats, now: float) -> Recor
             views = _insert(views, 0, begin, now)
             crowds[abs(heads - begin) < _APART + width] = 0.0
     views = views[~_mistaken(views, heads)]
-    for view, following in zip(views, [*views["begin"][1:].tolist(), None], strict=True):
+    for view in views:
         if not view["camera"]:
             view["begin"] = _beginning(heads, view["begin"])
-            farthest = tails[-min(_FEWEST, len(tails))] if len(tails) else view["end"]
-            view["end"] = farthest if following is None else _ending(tails, following, view["end"])
     return views
+
+
+def _find_ends(views: Records, tracks: Records) -> None:
+    heads, tails = tracks["head"], tracks["tail"]
+    places, lasting = np.sort(tails["x"]), tails["t"] - heads["t"] > GHOST
+    for view, following in zip(views, [*views["begin"][1:].tolist(), None], strict=False):
+        if view["camera"] or len(places) < _FEWEST:
+            continue
+        if following is None:
+            view["end"] = places[-_FEWEST]
+            continue
+        inside = tails["x"][lasting & (heads["x"] < following - _APART / 2) & (tails["x"] > view["begin"])]
+        if len(inside) >= 2 * _FEWEST and (reach := _share(inside, 0.95)) < following - _LONGEST_GAP:
+            view["end"] = reach  # The cameras between the two are dead.
+        else:
+            view["end"] = _ending(places, following, view["end"])
 
 
 def _mistaken(views: Records, heads: Floats) -> Records:

@@ -54,6 +54,9 @@ class Review:
     def _find(self, number: int) -> bool:
         view, views = self._views[number], self._views
         votes = self._votes_at(number, AT_SEAM, -math.inf)
+        crossing = votes[votes["crosses"]]
+        if 2 * len(np.unique(crossing["tail"])) < len(np.unique(crossing["head"])):
+            return False  # Beyond a dead camera, all the heads vote with a few ghosts.
         found = search(votes, True)
         step = found[0] if found else (0.0, 0.0, search_across(votes))
         if not found and not step[ACROSS]:

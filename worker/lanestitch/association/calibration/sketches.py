@@ -5,6 +5,9 @@ import numpy as np
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import NOBODY, Floats, Integers, Record, Records
 
+GHOST = 2.5
+"""Seconds. A shorter track may be no vehicle."""
+
 _KNOTS = 24
 _KNOT_STEP = 1.0  # Seconds, at most.
 _END_SPAN = 1.5  # Seconds of samples that give an end's state.

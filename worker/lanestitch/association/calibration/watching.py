@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lanestitch.association.calibration.evidence import ACROSS, ALONG, CLOCK, add, follow
-from lanestitch.association.calibration.sketches import first_since
+from lanestitch.association.calibration.sketches import GHOST, first_since
 from lanestitch.association.calibration.views import AT_SEAM, INSIDE, place_of
 from lanestitch.association.calibration.votes import NO_OFFSET, TELLING_GAP, blur_of, odds, poll
 from lanestitch.association.jit import inner, kernel
@@ -17,6 +17,7 @@ _LEAST_UNMATCHED, _MEMORY = 0.06, 200.0
 _MOST_DOUBT, _FADING = 25.0, 0.06  # Nats, and nats a second.
 _CLEAR = 0.75  # The share of a head's odds that one tail must have to teach anything.
 _MOST_BLUR = 400.0
+_STANDING, _AT_EDGE = 45.0, 30.0  # Seconds for which a vehicle may stand in a gap, and feet from where that begins.
 
 
 @kernel
@@ -29,7 +30,7 @@ def watch(sketches: Records, views: Records, began: float, now: float, within: b
         sketch = sketches[place]
         if _can_vote(sketch, began) and views[sketch["view"]]["judged"] < _due(views, sketch) <= now:
             count = poll(sketches, views, place, sketch["view"], within, votes)
-            learned |= _judge(views, sketch, votes[:count])
+            learned |= _judge(sketches, views, sketch, votes[:count])
     for view in views:
         for where in range(2):
             faded = _FADING * min(max(now - view["judged"], 0.0), _LONGEST_WAIT) if view["judged"] > -math.inf else 0.0
@@ -47,7 +48,7 @@ def heads_since(sketches: Records, views: Records, began: float, now: float, sin
         sketch = sketches[place]
         if _can_vote(sketch, began) and sketch["head"]["t"] >= since and _due(views, sketch) <= now:
             rows[count, 0], rows[count, 1], rows[count, 2] = place, sketch["view"], place_of(views, sketch)
-            rows[count, 3] = rows[count, 2] == INSIDE or _is_telling(views, sketch["view"], sketch["head"]["speed"])
+            rows[count, 3] = rows[count, 2] == INSIDE or _is_telling(sketches, views, sketch)
             count += 1
     return rows[:count]
 
@@ -58,9 +59,21 @@ def _can_vote(sketch: Record, began: float) -> bool:
 
 
 @inner
-def _is_telling(views: Records, number: int, speed: float) -> bool:
-    """Whether a vehicle would have crossed this view's seam soon enough to be recognised."""
-    return bool(views[number]["begin"] - views[number - 1]["end"] < 10.0 + 0.9 * TELLING_GAP * max(speed, 0.0))
+def _is_telling(sketches: Records, views: Records, sketch: Record) -> bool:
+    """Whether a vehicle would have crossed the seam before this head soon enough to be recognised.
+
+    One that looks quick may have stood in the gap, so all that lately went in must have been quick too.
+    """
+    edge, head = views[sketch["view"] - 1]["end"], sketch["head"]
+    least = (views[sketch["view"]]["begin"] - edge - 10.0) / (0.9 * TELLING_GAP)
+    if least <= 0 or head["speed"] < least:
+        return bool(least <= 0)
+    for place in range(first_since(sketches, head["t"] - _STANDING), first_since(sketches, sketch["end"])):
+        tail = sketches[place]["tail"]
+        lasts = tail["t"] - sketches[place]["head"]["t"] > GHOST
+        if lasts and abs(tail["x"] - edge) < _AT_EDGE and tail["speed"] < least:
+            return False
+    return True
 
 
 @inner
@@ -78,13 +91,11 @@ def _due(views: Records, sketch: Record) -> float:
 
 
 @inner
-def _judge(views: Records, sketch: Record, votes: Records) -> bool:
+def _judge(sketches: Records, views: Records, sketch: Record, votes: Records) -> bool:
     view, where = views[sketch["view"]], place_of(views, sketch)
     best, most, across_seam, same_view, telling = 0, 0.0, 0.0, 0.0, False
-    slowest = sketch["head"]["speed"]
     for index in range(len(votes)):
         vote = votes[index]
-        slowest = min(slowest, vote["speed"]) if vote["crosses"] else slowest
         chance = odds(vote, NO_OFFSET)
         telling |= vote["crosses"] or where == INSIDE
         across_seam += chance if vote["crosses"] else 0.0
@@ -94,7 +105,7 @@ def _judge(views: Records, sketch: Record, votes: Records) -> bool:
     if where == AT_SEAM and across_seam < 1 < same_view:
         where, telling = INSIDE, True
     view["heads"][where] += telling
-    if telling and (where == INSIDE or _is_telling(views, sketch["view"], slowest)):
+    if telling and (where == INSIDE or _is_telling(sketches, views, sketch)):
         _weigh(view, where, sketch["head"]["t"], across_seam + same_view > 1)
     teaches = view["known"] and most > max(1.0, _CLEAR * across_seam) and sketch["head"]["t"] >= view["changed"][0]
     if not teaches or view["doubt"][AT_SEAM] > _MOST_DOUBT / 3 or blur_of(votes[best], 0.0) > _MOST_BLUR:
