@@ -1,6 +1,7 @@
 """Does it look like traffic on one road? Each check gives the likely cause if it does not."""
 
 import re
+import statistics
 from collections.abc import Iterator
 
 import numpy as np
@@ -66,16 +67,17 @@ def scale_fault(sketches: Sketches, tracks: Points, feet: float) -> str | None:
     return None
 
 
-def lane_fault(sketches: Sketches, across: Floats, feet: float) -> str | None:
-    """`across` is in feet, like the tracks."""
+def lane_fault(sketches: Sketches, along: Floats, across: Floats, feet: float) -> str | None:
+    """`along` and `across` are in feet, like the tracks."""
     numbers = np.unique(sketches.y)
     if len(numbers) > 1 and not (numbers % 1).any() and np.median(np.diff(numbers)) == 1:
         stays = np.mean(sketches.y[:, 1:] == sketches.y[:, :-1])
         if len(numbers) <= 12 and stays > 0.95 and np.abs(numbers).max() <= 20:
             seen = ", ".join(f"{number:g}" for number in numbers)
             return f"y is only ever {seen}: if it is a lane number, name its column with --columns lane=NAME"
-    spacing = _lane_spacing(across)
-    if feet == 1 and 2.6 < spacing < 4.4:
+    spacing, speeds = _lane_spacing(along, across), np.ptp(along, axis=1) / np.ptp(sketches.t, axis=1)
+    in_feet = _usual(sketches.width) > _METRIC_WIDTH or np.quantile(speeds, 0.9) > _TOO_FAST * 0.3048
+    if feet == 1 and 2.6 < spacing < 4.4 and not in_feet:
         return f"the lanes are {spacing:.1f} apart, which is narrow in feet: are they in metres? Give --units metres"
     return None
 
@@ -107,14 +109,14 @@ def crossing_share(chords: Chords, line: Centreline | None) -> float:
     return np.count_nonzero(across > np.bincount(chords.track) / 4) / max(chords.tracks, 1)
 
 
-def doubts(sketches: Sketches, tracks: Points, across: Floats, feet: float) -> Iterator[str]:
+def doubts(sketches: Sketches, along: Floats, across: Floats, feet: float) -> Iterator[str]:
     """What is odd, but may be true."""
     if (width := _usual(sketches.width)) * feet < _METRIC_WIDTH:
         yield f"the usual vehicle is {width:g} wide, narrow for feet; if it is metres, add --units metres"
-    speeds = np.abs(tracks[:, -1] - tracks[:, 0]) / np.maximum(np.ptp(sketches.t, axis=1), 1e-9)
+    speeds = np.ptp(along, axis=1) / np.ptp(sketches.t, axis=1)
     if np.median(sketches.step) == 1 and np.median(sketches.samples) > 10 and np.quantile(speeds, 0.9) < 15:
         yield "the times count in ones, and all is slow: if they are frames, give --columns frame=NAME and --frame-rate"
-    if (spacing := _lane_spacing(across)) > 19 and np.median(speeds) > 110:
+    if (spacing := _lane_spacing(along, across)) > 19 and np.median(speeds) > 110:
         yield f"the lanes are {spacing / feet:.0f} apart, and all is fast: are the positions in pixels?"
 
 
@@ -145,20 +147,20 @@ def _too_slow(tracks: Points, velocity: Points, feet: float) -> str | None:
     return None
 
 
-def _lane_spacing(across: Floats) -> float:
-    """NaN unless the tracks keep to a few narrow bands, of which at least two are neighbours."""
-    places = np.sort(np.median(across, axis=1))
-    if len(places) < 2 * _FEW:
+def _lane_spacing(along: Floats, across: Floats) -> float:
+    """NaN unless the tracks keep to a few narrow bands that run side by side, as those of two cameras would not."""
+    order = np.median(across, axis=1).argsort()[:: max(1, len(across) // 200)]
+    places = np.median(across[order], axis=1)
+    stretches = np.digitize(along[order], np.quantile(along, np.linspace(0, 1, 9)[1:-1]))
+    # The gaps between bands hold hardly any track.
+    skip = 1 + len(places) // 50
+    sparse = np.append(places[skip:] - places[:-skip] > 1.2, np.zeros(skip, bool))[: len(places)]
+    bands = np.split(np.arange(len(places)), np.flatnonzero(sparse) + 1)
+    bands = [each for each in bands if len(each) >= max(2, len(places) / 20) and len(np.unique(stretches[each])) >= 7]
+    gaps = np.diff([np.median(places[band]) for band in bands])
+    if not len(gaps) or sum(map(len, bands)) < 0.7 * len(places):
         return np.nan
-    # Bands are parted by stretches that hold hardly any track.
-    stride = max(1, len(places) // 50)
-    bands = np.split(places[::stride], np.flatnonzero(np.diff(places[::stride]) > 1.2) + 1)
-    bands = [band for band in bands if len(band) * stride >= max(2, len(places) / 20)]
-    gaps = np.diff([np.median(band) for band in bands])
-    if not len(gaps) or sum(map(len, bands)) * stride < 0.8 * len(places) or max(map(np.ptp, bands)) > 0.7 * gaps.min():
-        return np.nan
-    # In one lane of feet, two cameras' offsets make two bands. Lanes of metres are never 12 apart besides.
-    return float(np.median(gaps) if gaps.min() > 4.4 or np.mean(gaps < 4.4) <= 0.5 else gaps.min())
+    return statistics.median_low(gaps.tolist())  # type: ignore[no-any-return]
 
 
 def _usual(sizes: Floats) -> float:

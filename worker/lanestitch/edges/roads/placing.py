@@ -130,14 +130,16 @@ class Placer:
             if not len(chords.track):
                 raise _Nonsense("nothing moves far enough to show the way of the road: give --centreline")
             line = find_axis(chords, tracks, sketches.direction)
-        across = line.to_road(tracks.ravel())[1].reshape(tracks.shape) if line else tracks.imag
+        along, across = (
+            (tracks.real, tracks.imag) if not line else np.reshape(line.to_road(tracks.ravel()), (2, *tracks.shape))
+        )
         if frame and np.median(np.abs(across)) > _BESIDE_THE_ROAD:
             distance = f"{np.median(np.abs(across)) / rules.feet:,.0f}"
             raise _Nonsense(f"the traffic lies {distance} from the centreline: are both in the same coordinates?")
         if not given.on_road:
             _refuse(checks.shape_fault(chords, line))
-        _refuse(checks.lane_fault(sketches, across, rules.feet))
-        for doubt in checks.doubts(sketches, tracks, across, rules.feet) if final or not line else ():
+        _refuse(checks.lane_fault(sketches, along, across, rules.feet))
+        for doubt in checks.doubts(sketches, along, across, rules.feet) if final or not line else ():
             if doubt[:16] not in self._warned:
                 self._warned.add(doubt[:16])
                 _log.warning("%s: %s", sketches.source, doubt)

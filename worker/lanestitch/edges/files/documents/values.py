@@ -48,8 +48,8 @@ def number_of(value: Any, field: str) -> float:
 
 def measure_of(value: Any, field: str) -> float | None:
     """A size or a confidence. Of one given for each sample, the median of those that are known."""
-    if value is None or (type(value) is float and value > 0):
-        return value
+    if value is None or type(value) is float:
+        return value if value and value > 0 else None
     values = numbers_of(value, field) if isinstance(value, list | np.ndarray) else np.array([number_of(value, field)])
     known: list[float] = values[values > 0].tolist()
     return statistics.median(known) if known else None

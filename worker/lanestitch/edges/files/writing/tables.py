@@ -54,14 +54,15 @@ def csv_writer(file: BinaryIO, kind: Kind, flush: bool, more: Beside) -> Iterato
             file.write(csv_line(document[field] for field in names))
             return
         text = dumps(np.ascontiguousarray(np.array([document[field] for field in numbers]).T)).replace(b"null", b"")
-        rows = text[2 : -4 if flagged else -2].split(b".0],[" if flagged else b"],[")
+        between = b".0],[" if flagged else b"],["
+        first, _, rest = text[2 : 1 - len(between)].partition(between)
         others = [document.get(field) for field in names[len(numbers) + 1 :]]
         name, cells = _cell(document["id"]) + b",", list(map(_cell, others))
         shared = (b"" if type(value) is tuple else cell for value, cell in zip(others, cells, strict=True))
         end = b"," + b",".join(shared) + b"\n"
-        file.write(name + (rows[0] or b"," * (len(numbers) - 1)) + b"," + b",".join(cells) + b"\n")
-        if len(rows) > 1:
-            file.write(name + (end + name).join(rows[1:]) + end)
+        file.write(name + (first or b"," * (len(numbers) - 1)) + b"," + b",".join(cells) + b"\n")
+        if rest:
+            file.writelines((name, rest.replace(between, end + name), end))
 
     file.write(csv_line(names))
     yield write
