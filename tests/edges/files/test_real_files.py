@@ -29,13 +29,16 @@ def test_a_nan_in_the_raw_export_costs_only_its_sample(shared, stitch):
     path = shared / "samples/i24-raw.json"
     tracks = json.loads(path.read_bytes())
     spoilt = [each for each in tracks if np.isnan([each["x_position"], each["y_position"]]).any()]
-    assert spoilt
+    read = {each.id: each for each in fragments(path)}
     stitch(path, "-o", "out.jsonl", "--set", "stitching.smooth=false")
     holders = {name: each for each in read_trajectories("out.jsonl") for name in each.fragment_ids}
+    assert sum(track["_id"]["$oid"] in holders for track in spoilt) >= 2  # A short one may be taken for a ghost.
     for track in spoilt:
-        trajectory = holders[track["_id"]["$oid"]]
-        assert np.isfinite([trajectory.x_position, trajectory.y_position]).all()
-        assert len(trajectory.timestamp) >= np.isfinite(np.add(track["x_position"], track["y_position"])).sum()
+        name, known = track["_id"]["$oid"], np.isfinite(np.add(track["x_position"], track["y_position"])).sum()
+        assert np.isfinite(read[name].x_position + read[name].y_position).sum() == known
+        if trajectory := holders.get(name):
+            assert np.isfinite([trajectory.x_position, trajectory.y_position]).all()
+            assert len(trajectory.timestamp) >= known
 
 
 def test_the_trackers_table_gives_the_rear_of_each_object(shared):

@@ -1,6 +1,7 @@
 """The command, from file to file."""
 
 import json
+import multiprocessing
 import os
 import random
 import re
@@ -12,6 +13,8 @@ from pathlib import Path
 import pytest
 
 from lanestitch.edges.files import open_writer, read_trajectories
+from lanestitch.errors import LanestitchError
+from lanestitch.library import running
 from lanestitch.stream.records.public import Fragment
 from tests.edges.files.support import HEADER, document, lines, rows, save, table, traffic
 
@@ -40,6 +43,41 @@ def test_every_format_goes_in_and_comes_out(stitch, form):
     assert stitch("in.jsonl", "-o", f"out.{form}")[0] == stitch(f"shuffled.{form}", "-o", f"again.{form}")[0] == 0
     assert vehicles(f"out.{form}") == WHOLE
     assert Path(f"again.{form}").read_bytes() == Path(f"out.{form}").read_bytes()
+
+
+@pytest.fixture
+def second_core(monkeypatch):
+    if sys.platform != "linux":
+        pytest.skip("only Linux forks")
+    monkeypatch.setattr(running, "WORTH_A_PROCESS", 0)
+    monkeypatch.setattr(running, "has_second_core", lambda: True)
+
+
+def test_a_second_core_gives_the_same_bytes(stitch, request):
+    ghosts = [document(f"ghost{start}", start, y=60.0, samples=2) for start in range(0, 2000, 100)]
+    save(Path("in.jsonl"), lines([*traffic(100), *ghosts, traffic()[4]]) + "junk\n")
+    _, said = stitch("in.jsonl", "-o", "one.csv", "--rejects", "one.avro")
+    request.getfixturevalue("second_core")
+    _, said_again = stitch("in.jsonl", "-o", "two.csv", "--rejects", "two.avro")
+    files = folder()
+    assert (files["one.csv"], files["one.avro"]) == (files["two.csv"], files["two.avro"])
+    assert len(vehicles("two.csv")) == 100
+    assert re.sub(" in [0-9].*", "", said) == re.sub(" in [0-9].*", "", said_again)
+
+
+def _fail(*_):
+    raise LanestitchError("the disk is full")
+
+
+@pytest.mark.parametrize(
+    ("mishap", "message"), [(_fail, "the disk is full"), (lambda _: os._exit(9), "was ended with status 9")]
+)
+@pytest.mark.usefixtures("second_core")
+def test_a_second_process_that_fails_leaves_nothing(stitch, monkeypatch, mishap, message):
+    monkeypatch.setattr(running.Pipeline, "last_dispatches", mishap)
+    status, said = stitch("in.jsonl", "-o", "out.jsonl")
+    assert (status, list(folder()), multiprocessing.active_children()) == (1, ["in.jsonl"], [])
+    assert message in said
 
 
 def test_marks_leave_the_vehicles_whole(stitch):

@@ -65,7 +65,7 @@ def run(args: argparse.Namespace, config: "Config") -> int:
         recording = stack.enter_context(open_recording(args.input, options, marks=args.marks))
         shown = args.output != "-" or not sys.stdout.isatty()
         advance = stack.enter_context(progress_bar("stitching", recording.fragments, " fragments", shown))
-        stitch_recording(recording, config.stitching, tally, advance)
+        stitch_recording(recording, config.stitching, tally, advance, may_fork=True)
     print(tally.summary(time.perf_counter() - began), file=sys.stderr)
     if alarm := tally.alarm():
         _log.warning("%s", alarm)

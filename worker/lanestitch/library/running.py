@@ -1,16 +1,23 @@
 """Stitch a whole recording. The command and the library differ only in where the results go."""
 
-from collections.abc import Callable
-from itertools import chain
+import contextlib
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
 
 from lanestitch.edges.files import Recording
+from lanestitch.library.background import has_second_core, in_background
 from lanestitch.library.tally import Tally
 from lanestitch.stream.pipeline import Pipeline
-from lanestitch.stream.records.public import Arrival, BadRecord, Fragment
+from lanestitch.stream.records.legs import Dispatch
+from lanestitch.stream.records.public import Arrival, BadRecord, Fragment, Reject
 from lanestitch.stream.records.settings import Settings
 from lanestitch.stream.stage.stage import LinkCost
 
+WORTH_A_PROCESS = 2000
+"""Fragments."""
+
 _STAGE_MEMORY = 32 << 20
+_BATCH = 256
 
 
 def stitch_recording(
@@ -19,12 +26,31 @@ def stitch_recording(
     tally: Tally,
     advance: Callable[[int], object],
     link_cost: LinkCost | None = None,
+    *,
+    may_fork: bool = False,
 ) -> None:
+    """With `may_fork`, a second process links the fragments while this one smooths and writes the vehicles."""
     pipeline = Pipeline(settings, link_cost=link_cost, in_order=recording.in_order, memory=_STAGE_MEMORY)
     tally.beside = recording.beside
-    for arrival in chain((Arrival(roster, recording.name) for roster in recording.rosters), recording):
-        tally.write(pipeline.accept(arrival))
-        if isinstance(arrival.record, Fragment | BadRecord):
-            tally.fragments += 1
-            advance(1)
-    tally.write(pipeline.finish())
+    linked = _linked(recording, pipeline)
+    forks = may_fork and (recording.fragments or 0) >= WORTH_A_PROCESS and has_second_core()
+    with in_background(linked) if forks else contextlib.nullcontext(linked) as batches:
+        for count, outputs in batches:
+            tally.write(pipeline.assembled(outputs))
+            tally.fragments += count
+            advance(count)
+
+
+def _linked(recording: Recording, pipeline: Pipeline) -> Iterator[tuple[int, list[Dispatch | Reject]]]:
+    """How many more fragments are taken, and what they gave. Each step is quicker for doing many before the next."""
+    arrivals = chain((Arrival(roster, recording.name) for roster in recording.rosters), recording)
+    size = 1 if recording.fragments is None else _BATCH
+    while batch := list(islice(arrivals, size)):
+        yield sum(isinstance(each.record, Fragment | BadRecord) for each in batch), []
+        yield from _in_lists(chain.from_iterable(map(pipeline.dispatches, batch)))
+    yield from _in_lists(pipeline.last_dispatches())
+
+
+def _in_lists(outputs: Iterator[Dispatch | Reject]) -> Iterator[tuple[int, list[Dispatch | Reject]]]:
+    while some := list(islice(outputs, _BATCH)):
+        yield 0, some

@@ -2,12 +2,13 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from lanestitch.stream.assembly.partition import Vehicles
 from lanestitch.stream.corridor.partition import Roads
 from lanestitch.stream.preview.roads import Preview
 from lanestitch.stream.records.findings import Finding
+from lanestitch.stream.records.legs import Dispatch
 from lanestitch.stream.records.public import Arrival, Finish, Reject, Trajectory
 from lanestitch.stream.records.settings import Settings
 from lanestitch.stream.segment.partition import Segments
@@ -43,6 +44,19 @@ class Pipeline:
 
     def accept(self, arrival: Arrival) -> Iterator[Trajectory | Reject]:
         """Take one record, and give what it made final."""
+        return self.assembled(self.dispatches(arrival))
+
+    def finish(self) -> Iterator[Trajectory | Reject]:
+        """End the recording, and give all that was still open."""
+        return self.assembled(self.last_dispatches())
+
+    def assembled(self, outputs: Iterable[Dispatch | Reject]) -> Iterator[Trajectory | Reject]:
+        """The assembly stage alone. It shares nothing with the stages before it, which may run in another process."""
+        for output in outputs:
+            yield from self._vehicles.receive(output) if isinstance(output, Dispatch) else (output,)
+
+    def dispatches(self, arrival: Arrival) -> Iterator[Dispatch | Reject]:
+        """`accept`, up to the assembly stage."""
         segments = self._segments
         yield from self._forward(segments.accept(arrival, self._clock()))
         if isinstance(arrival.record, Finish):
@@ -52,12 +66,12 @@ class Pipeline:
             # Slightly short of the latest record, as another may end at the same time.
             yield from self._forward(segments.advance(segments.latest - 1.0))
 
-    def finish(self) -> Iterator[Trajectory | Reject]:
-        """End the recording, and give all that was still open."""
+    def last_dispatches(self) -> Iterator[Dispatch | Reject]:
+        """`finish`, up to the assembly stage."""
         for corridor in sorted({*self._segments.corridors, *(key[0] for key in self._segments.segments)}):
             last = self._segments.corridors.get(corridor)
             name = "end" if last is None or last.last_finish != "end" else "end again"
-            yield from self.accept(Arrival(Finish(name, (corridor,))))
+            yield from self.dispatches(Arrival(Finish(name, (corridor,))))
 
     def preview(self) -> list[Trajectory]:
         """The open vehicles as the solver has them now. It changes no result."""
@@ -71,10 +85,9 @@ class Pipeline:
         roads = sorted(self._roads.status(), key=lambda road: (road.corridor, -road.direction))
         return [finding for road in roads for finding in road.findings]
 
-    def _forward(self, outputs: Steps[Handoff | Reject]) -> Iterator[Trajectory | Reject]:
+    def _forward(self, outputs: Steps[Handoff | Reject]) -> Iterator[Dispatch | Reject]:
         for output in outputs:
             if isinstance(output, Handoff):
-                for dispatch in self._roads.receive(output):
-                    yield from self._vehicles.receive(dispatch)
+                yield from self._roads.receive(output)
             elif output is not None:
                 yield output

@@ -10,6 +10,7 @@ import pytest
 
 from lanestitch.edges import sorting
 from lanestitch.edges.files import open_recording
+from lanestitch.edges.files.io import json_text, source
 from lanestitch.edges.roads import placing, survey
 from lanestitch.edges.sorting import Sorter
 from lanestitch.errors import LanestitchError
@@ -57,9 +58,18 @@ def test_a_sort_with_no_room_names_the_remedy(monkeypatch, tmp_path):
         sorter.add((1,), sorting.MEMORY)
 
 
+def test_a_bad_record_can_wait_on_disk(monkeypatch, tmp_path):
+    monkeypatch.setattr(sorting, "MEMORY", 1000)
+    fault, *others = arrivals(save(tmp_path / "in.jsonl", "junk\n" + lines(traffic())))
+    assert (fault.record.reason, fault.payload, len(others)) == ("undecodable", b"junk", 9)
+
+
 def test_ten_times_the_file_is_sorted_in_the_same_memory(monkeypatch, tmp_path):
     monkeypatch.setattr(sorting, "MEMORY", 200_000)
+    monkeypatch.setattr(sorting, "_BLOCK", 4000)
     monkeypatch.setattr(sorting, "FAN_IN", 3)
+    for module in source, json_text:
+        monkeypatch.setattr(module, "CHUNK", 1 << 14)
     for module in survey, placing:
         monkeypatch.setattr(module, "SAMPLED", 50)
 

@@ -58,7 +58,7 @@ def seconds_of(times: Any) -> Any:
     """Datetimes and time spans as an array of seconds. All else is returned as it is."""
     if type(times) is np.ndarray and times.dtype.kind == "f":
         return times
-    values = np.asarray(getattr(times, "values", times)) if hasattr(times, "__array__") else times
+    values = as_array(times) if hasattr(times, "__array__") else times
     if isinstance(values, np.ndarray) and values.dtype.kind in "Mm":
         counts = values.astype(f"{values.dtype.kind}8[us]")
         return np.where(np.isnat(counts), np.nan, counts.view(np.int64) / 1e6)
@@ -67,6 +67,11 @@ def seconds_of(times: Any) -> Any:
         if isinstance(first, datetime | timedelta | np.datetime64 | np.timedelta64):
             return np.array([_second(each) for each in values])
     return times
+
+
+def as_array(column: Any) -> NDArray[Any]:
+    """pandas' times with a zone come as UTC, where numpy alone would make an object of each."""
+    return np.asarray(column, "M8[us]" if getattr(getattr(column, "dtype", None), "tz", None) else None)
 
 
 def _second(time: Any) -> Any:
@@ -176,6 +181,9 @@ class BadRecord(ValueError):
         super().__init__(detail)
         self.reason = reason
         self.fragment_id = fragment_id
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BadRecord, (self.reason, str(self), self.fragment_id)
 
 
 Input = Fragment | ProgressMark | Roster | Finish

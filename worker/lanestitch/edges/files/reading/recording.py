@@ -21,16 +21,7 @@ from lanestitch.edges.roads.given import Floats, samples_of, values_of
 from lanestitch.edges.sorting import Sorter
 from lanestitch.errors import SettingsError
 from lanestitch.stream.records import checks
-from lanestitch.stream.records.public import (
-    DIRECTIONS,
-    Arrival,
-    BadRecord,
-    Finish,
-    Fragment,
-    ProgressMark,
-    Reason,
-    Roster,
-)
+from lanestitch.stream.records.public import DIRECTIONS, Arrival, BadRecord, Finish, Fragment, ProgressMark, Roster
 
 _log = logging.getLogger(__name__)
 
@@ -123,8 +114,6 @@ class _Sorted(Recording):
                         yield from (Arrival(mark, self.name) for mark in marker.before(end))
                     t, x, y, others = record
                     record = Fragment(name, np.frombuffer(t), np.frombuffer(x), np.frombuffer(y), *others)
-                elif rank == _FAULT:
-                    record = BadRecord(Reason(record[0]), *record[1:])
                 yield Arrival(record, source, payload)
 
     def _add_fragment(self, fragment: Fragment, number: int, source: str, payload: bytes | None) -> None:
@@ -143,7 +132,7 @@ class _Sorted(Recording):
         """Whatever the stitcher will refuse comes first, where it holds nothing up."""
         part, when, rank = 0, -math.inf, _OTHER
         if isinstance(record, BadRecord):
-            rank, record = _FAULT, (record.reason.value, str(record), record.fragment_id)
+            rank = _FAULT
         elif isinstance(record, Roster) and _passes(checks.check_roster, record):
             for direction, segments in record.segments.items():
                 for segment in segments:

@@ -11,6 +11,7 @@ from lanestitch.edges.files.io.extras import arrow
 from lanestitch.edges.files.io.json_text import Found
 from lanestitch.edges.files.tables.table import BATCH, SAMPLE, Column, TypedTable, Words, spell
 from lanestitch.errors import LanestitchError
+from lanestitch.stream.records.public import as_array
 
 Content = TypedTable | Iterator[Found]
 """A table whose rows are whole tracks or rejects gives them as documents."""
@@ -40,10 +41,8 @@ def of_frame(name: str, frame: Any) -> Content:
 
     def part(keys: list[Any], start: int, size: int) -> dict[Any, Any]:
         columns = (getattr(frame[key], "iloc", frame[key])[start : start + size] for key in keys)
-        # `values` has times with a zone as UTC, where numpy alone would make an object of each.
         return {
-            key: each if isinstance(each, list) else np.asarray(getattr(each, "values", each))
-            for key, each in zip(keys, columns, strict=True)
+            key: each if isinstance(each, list) else as_array(each) for key, each in zip(keys, columns, strict=True)
         }
 
     def parts(keys: list[Any]) -> Iterator[Any]:
