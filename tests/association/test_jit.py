@@ -49,7 +49,8 @@ class Probe:
         return call(), bool(call.stats.cache_hits)
 
     def forget(self):
-        for cached in jit._fingerprint, jit._imported, jit._file_of, jit._cache_folder:
+        jit._tally.clear()
+        for cached in jit._fingerprint, jit._imported, jit._file_of, jit._cache_folder, jit._announce:
             cached.cache_clear()
         for name in [name for name in sys.modules if name.startswith("lanestitch.probe")]:
             del sys.modules[name]
@@ -95,3 +96,31 @@ def test_a_damaged_file_in_the_cache_costs_one_compilation(probe, tmp_path, suff
     content = file.read_bytes()
     file.write_bytes(content[: int(kept * len(content))])
     assert [probe.run(), probe.run()] == [(1, False), (1, True)]
+
+
+def test_a_first_run_says_once_that_it_compiles_and_a_later_run_says_nothing(probe, caplog):
+    probe.call_by("from lanestitch.probe import value", "value")
+    probe.run()
+    assert [record.levelname for record in caplog.records if "later runs start at once" in record.message] == [
+        "WARNING"
+    ]
+    caplog.clear()
+    probe.run()
+    assert not caplog.records
+
+
+def test_with_nowhere_to_keep_the_machine_code_it_says_what_to_set(probe, caplog, monkeypatch):
+    probe.call_by("from lanestitch.probe import value", "value")
+    monkeypatch.setattr(jit.os, "access", lambda *_: False)
+    probe.run()
+    assert "at every start: set NUMBA_CACHE_DIR" in caplog.text
+
+
+def test_a_function_is_compiled_once_for_all_constants_and_is_stored_only_within_its_kernel(probe, tmp_path):
+    header = "from lanestitch.association.jit import inner, kernel"
+    callees = "@inner\ndef twice(n): return 2 * n\n@kernel\ndef value(): return twice(1) + twice(20)"
+    probe.write("probe/middle.py", f"{header}\n{callees}")
+    probe.call_by("from lanestitch.probe import value", "value")
+    assert probe.run() == (42, False)
+    assert len(sys.modules["lanestitch.probe.middle"].twice.signatures) == 1
+    assert [file.name.split("-")[0] for file in (tmp_path / "cache").rglob("*.nbc")] == ["outer.call"]

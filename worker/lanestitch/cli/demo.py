@@ -19,7 +19,7 @@ EXAMPLES = """
 """
 KAFKA = False
 
-_KERNELS = "Loading the numeric kernels (a first run compiles them once, which takes about 30 s)"
+_KERNELS = "Loading the numeric kernels"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
