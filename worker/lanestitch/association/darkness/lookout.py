@@ -42,36 +42,36 @@ def find_dark(nodes: Records, tracks: Records, first: int, end: int, now: float,
     middle = _median(tails if len(tails) > len(heads) else heads)
     low = _CELL * math.floor(max(extent[0], middle - _CELL * _MAX_CELLS / 2) / _CELL)
     cells = int(min((extent[1] - low) / _CELL + 1, _MAX_CELLS))
-    seen, passed, loose = np.full(cells, -np.inf), np.zeros(cells), np.zeros(cells)
-    for number in range(first, end):
-        track = at(tracks, number)
-        if (
-            track["head"]["t"] <= now
-            and track["tail"]["t"] > now - _MEMORY
-            and _is_vehicle(nodes, tracks, first, number)
-        ):
-            _light(track, now, low, seen, passed)
+    seen, passed, loose = np.empty(cells), np.empty(cells), np.empty(cells)
+    loose[:] = 0
     for tail in tails:
         loose[int(min(max((tail[_X] + 2 * EDGE - low) / _CELL, 0), cells - 1))] += 1
+    # The last moment nearly always shows that all is seen, at a small part of the cost of the whole memory.
+    for since in now - _UNSEEN_FOR[0], now - _MEMORY:
+        seen[:], passed[:] = -np.inf, 0
+        for number in range(first, end):
+            track = at(tracks, number)
+            if track["head"]["t"] <= now and track["tail"]["t"] > since and _is_vehicle(nodes, tracks, first, number):
+                _light(track, now, low, seen, passed)
+        if _next_unseen(seen, loose, now - _UNSEEN_FOR[0], 0)[0] == NOBODY:
+            return found[:0]
     for unseen_for in _UNSEEN_FOR:
-        start = 0
-        for cell in range(cells + 1):
-            if cell < cells and seen[cell] < now - unseen_for:
-                continue
-            wide = (cell - start) * _CELL >= SHORTEST - EDGE
-            if wide and count < len(found) and (not start or loose[start : cell + 4].sum() >= _VANISHED):
-                row = found[count]
-                row[BEGIN] = low + start * _CELL if start else -np.inf
-                row[END] = low + cell * _CELL if cell < cells else np.inf
-                row[SINCE], used = seen[start + 2 : cell - 2].max(), passed[start + 2 : cell - 2].max()
-                # A stretch that went out only just before the threshold may lie on both sides of it.
-                settled = row[SINCE] < now - unseen_for - _INSTANT
-                if settled and (
-                    _swallows(tails, heads, row) or _went_out(tails, now, row) or _shortens(tails, heads, used, row)
-                ):
-                    row[BEGIN], row[END] = max(row[BEGIN], extent[0]), min(row[END], extent[1])
-                    count += row[END] - row[BEGIN] >= SHORTEST
-            start = cell + 1
+        start, cell = _next_unseen(seen, loose, now - unseen_for, 0)
+        while start != NOBODY and count < len(found):
+            row = found[count]
+            row[BEGIN] = low + start * _CELL if start else -np.inf
+            row[END] = low + cell * _CELL if cell < cells else np.inf
+            row[SINCE], used = -np.inf, 0.0
+            for inside in range(start + 2, cell - 2):
+                row[SINCE], used = max(row[SINCE], seen[inside]), max(used, passed[inside])
+            # A stretch that went out only just before the threshold may lie on both sides of it.
+            settled = row[SINCE] < now - unseen_for - _INSTANT
+            if settled and (
+                _swallows(tails, heads, row) or _went_out(tails, now, row) or _shortens(tails, heads, used, row)
+            ):
+                row[BEGIN], row[END] = max(row[BEGIN], extent[0]), min(row[END], extent[1])
+                count += row[END] - row[BEGIN] >= SHORTEST
+            start, cell = _next_unseen(seen, loose, now - unseen_for, cell + 1)
     return found[:count]
 
 
@@ -101,6 +101,22 @@ def find_light(nodes: Records, tracks: Records, first: int, end: int, now: float
                 break
     # One or two may be ghosts.
     return third if 3 * inside > vanished else np.inf, anywhere
+
+
+@inner
+def _next_unseen(seen: Floats, loose: Floats, since: float, start: int) -> tuple[int, int]:
+    """The next wide run of cells, unseen `since` then, that begins the road or has loose ends; else NOBODY."""
+    for cell in range(start, len(seen) + 1):
+        if cell < len(seen) and seen[cell] < since:
+            continue
+        if (cell - start) * _CELL >= SHORTEST - EDGE:
+            vanished = 0.0
+            for near in range(start, min(cell + 4, len(loose))):
+                vanished += loose[near]
+            if not start or vanished >= _VANISHED:
+                return start, cell
+        start = cell + 1
+    return NOBODY, NOBODY
 
 
 @inner

@@ -29,19 +29,21 @@ _SETTLING, _SETTLING_SHARE = 0.1, 0.4  # A filter needs these seconds after a co
 
 
 @inner
-def strike_coasted(t: Floats, x: Floats, y: Floats, believed: NDArray[np.bool_], recent: Floats) -> None:
-    """Clear `believed` for one fragment's coasted samples. `recent` is scratch for `RECALLED` numbers."""
+def strike_coasted(t: Floats, x: Floats, y: Floats, believed: NDArray[np.bool_], scratch: Floats) -> None:
+    """Clear `believed` for one fragment's coasted samples. `scratch` holds `RECALLED` more numbers than there are."""
     windows, window, seen = len(t) - _WINDOW + 1, 0, 0
+    jitters, recent = scratch[RECALLED:], scratch[:RECALLED]
+    for at in range(windows):
+        jitters[at] = _jitter(t, x, y, at)
     while window < windows:
-        jitter = _jitter(t, x, y, window)
-        recalled = recent[: min(seen, RECALLED)]
+        jitter, recalled = jitters[window], recent[: min(seen, RECALLED)]
         rough = min(max(len(recalled) - 1, 2), _ROUGH)
         if jitter < _ROUNDING and _count_over(recalled, max(_CALM * jitter, _LEAST_JITTER)) >= rough:
             usual, end, proof, calm = _usual(recalled, rough), window, 0.0, jitter
             while calm < min(usual / _CALM, _ROUNDING):
                 proof += math.log(usual / max(calm, usual / _CALMEST))
                 end += 1
-                calm = _jitter(t, x, y, end) if end < windows else math.inf
+                calm = jitters[end] if end < windows else math.inf
             last, step = end + _WINDOW - 2, t[window + 1] - t[window]
             # A stub has too few jitters to tell them from a spike, so its coast must be plain.
             is_plain = rough == _ROUGH or (end == windows and _is_straight(t, x, y, window + 1))
@@ -117,8 +119,8 @@ def _is_held_at_rest(t: Floats, x: Floats, first: int, last: int) -> bool:
 @inner
 def _count_over(values: Floats, bound: float) -> int:
     count = 0
-    for value in values:
-        count += value > bound
+    for at in range(len(values)):
+        count += values[at] > bound
     return count
 
 
