@@ -14,7 +14,7 @@ _NEAR, _FAR = 3.0, 100.0
 
 def without_placeholders(t: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
     """One track, with NaN for each. A vehicle may really pass (0, 0), at time 0: its other samples tell."""
-    if not 0 < len(t) == len(x) == len(y):
+    if not 0 < len(t) == len(x) == len(y) or (x.item(x.argmin()) > 0 and t.item(t.argmin()) > 0):
         return t, x, y
     with np.errstate(all="ignore"):
         if not x.item(x.argmin()) > 0 and (odd := _odd_places(x, y)).any():

@@ -1,5 +1,7 @@
 """Make records of documents. Every format is first read into documents: dictionaries, under the file's own names."""
 
+import contextlib
+import dataclasses
 import functools
 import logging
 from collections.abc import Iterator
@@ -8,34 +10,16 @@ from typing import Any
 import numpy as np
 import orjson
 
-from lanestitch.edges.files.documents.names import ACROSS, ALONG, SIZES, candidates, position_fields, scale_of
+from lanestitch.edges.files.documents import values
+from lanestitch.edges.files.documents.names import ACROSS, ALONG, SAMPLES, candidates, measures_of, position_fields
 from lanestitch.edges.files.documents.options import InputOptions
-from lanestitch.edges.files.documents.values import (
-    flag_of,
-    measure_of,
-    number_of,
-    numbers_of,
-    text_of,
-    time_of,
-    times_of,
-    unwrapped,
-)
+from lanestitch.edges.files.documents.values import measure_of, number_of, numbers_of, text_of, unwrapped
 from lanestitch.edges.files.io.json_text import Document
 from lanestitch.edges.roads.given import PLAIN, UNKNOWN_DIRECTION, Given, Raw, given_of, oriented, values_of
 from lanestitch.edges.roads.placeholders import NO_ID, NO_ID_DETAIL, without_placeholders
 from lanestitch.errors import LanestitchError
-from lanestitch.stream.records.public import (
-    DEFAULT_NAME,
-    BadRecord,
-    Finish,
-    Fragment,
-    Input,
-    Link,
-    ProgressMark,
-    Reason,
-    Roster,
-    Trajectory,
-)
+from lanestitch.stream.records import public
+from lanestitch.stream.records.public import DEFAULT_NAME, BadRecord, Fragment, Input, Link, Reason, Trajectory
 
 _log = logging.getLogger(__name__)
 
@@ -45,12 +29,8 @@ FORMAT_VERSION = 1
 GIVEN = "\0given"
 """Under this key a table says what its positions mean. It has dealt with units and placeholders itself."""
 
-_REQUIRED = ("id", "timestamp", "x_position", "y_position")
-_FRAGMENT = (
-    *_REQUIRED,
-    *("direction", "corridor", "segment", "camera"),
-    *("length", "width", "height", "vehicle_class", "detection_confidence"),
-)
+_REQUIRED, _FRAGMENT = ("id", *SAMPLES), tuple(field.name for field in dataclasses.fields(Fragment))
+_READABLE = frozenset({"None", str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"})
 _UNKNOWN_CLASS = "-1"
 
 
@@ -77,8 +57,8 @@ class Interpreter:
     def is_sample(self, document: Document) -> bool:
         """Whether it is a row of a table, with one value in each field."""
         keys = self._keys_for(tuple(document))
-        values = [unwrapped(document.get(key)) for key in keys[1:4]]
-        return None not in keys[2:4] and not any(isinstance(v, list | tuple) or getattr(v, "ndim", 0) for v in values)
+        cells = [unwrapped(document.get(key)) for key in keys[1:4]]
+        return None not in keys[2:4] and not any(isinstance(c, list | tuple) or getattr(c, "ndim", 0) for c in cells)
 
     def is_table(self, document: Document) -> bool:
         """Whether it is a whole table, with a column in each field."""
@@ -98,28 +78,17 @@ class Interpreter:
         track = oriented(track, track.direction or (-1 if len(known) and known[-1] < known[0] else 1))
         t, x, y = map(np.asarray, (track.timestamp, track.x_position, track.y_position))
         speed, imputed = (_per_sample(document, field) for field in ("speed", "imputed"))
-        if any(len(values) != len(t) for values in (x, y, speed, imputed) if values is not None):
+        if any(len(each) != len(t) for each in (x, y, speed, imputed) if each is not None):
             raise BadRecord(Reason.INVALID, "its arrays differ in length")
         if speed is None:
             with np.errstate(all="ignore"):
                 speed = track.direction * np.gradient(x, t) if len(t) > 1 else np.zeros(len(t))
+        imputed = np.zeros(len(t), bool) if imputed is None else imputed > 0
+        names, links = tuple(_names(_listed(document, "fragment_ids"), "id")), _listed(document, "links")
         return Trajectory(
-            track.id,
-            track.corridor,
-            track.direction,
-            tuple(_names(_listed(document, "fragment_ids"), "id")),
-            t,
-            x,
-            y,
-            speed,
-            np.zeros(len(t), bool) if imputed is None else imputed > 0,
-            tuple(map(_link, _listed(document, "links"))),
-            track.length,
-            track.width,
-            track.height,
-            track.vehicle_class,
-            flag_of(document.get("late")),
-            text_of(document.get("continues"), "continues"),
+            *(track.id, track.corridor, track.direction, names, t, x, y, speed, imputed, tuple(map(_link, links))),
+            *(track.length, track.width, track.height, track.vehicle_class),
+            *(values.flag_of(document.get("late")), text_of(document.get("continues"), "continues")),
         )
 
     def _find_keys(self, names: tuple[str, ...]) -> tuple[Any, ...]:
@@ -133,14 +102,10 @@ class Interpreter:
             for field, name in columns.items():
                 if name and field in fields and field not in keys:
                     _log.warning("--columns %s=%s: some records have no such field", field, name)
-        along, across = position_fields(keys, columns)
-        try:
-            scales = [scale_of(field, keys.get(field, ""), units) for field in (along, across, *SIZES)]
-        except LanestitchError as fault:
-            raise LanestitchError(f"field {fault}") from None
-        used = (keys.get({"x_position": along, "y_position": across}.get(field, field)) for field in _FRAGMENT)
-        given = Given(ALONG[along], along == "longitude", scales[0], across == "lane", across == "lane")
-        return *used, scales if set(scales) != {1} else None, PLAIN if given == PLAIN else given
+        scales, given = measures_of("field", pair := position_fields(keys, columns), keys, units)
+        sources = dict(zip(SAMPLES[1:], pair, strict=True))
+        scales = {field: scale for field in _FRAGMENT if (scale := scales.get(sources.get(field, field), 1)) != 1}
+        return *(keys.get(sources.get(field, field)) for field in _FRAGMENT), scales, given
 
     def _fragment(self, document: Document, keys: tuple[Any, ...]) -> Fragment:
         name, t, x, y, direction, corridor, segment, camera, length, width, height, kind, confidence = map(
@@ -149,7 +114,7 @@ class Interpreter:
         name = text_of(name, "id")
         try:
             kind = text_of(kind, "vehicle_class")
-            t = times_of([] if t is None else t, self._unit)
+            t = values.times_of([] if t is None else t, self._unit)
             x, y = numbers_of([] if x is None else x, "x_position"), numbers_of([] if y is None else y, "y_position")
             if not isinstance(given := document.get(GIVEN), Given):
                 given, (t, x, y) = keys[-1], without_placeholders(t, x, y)
@@ -169,39 +134,37 @@ class Interpreter:
         except BadRecord as fault:
             fault.fragment_id = name
             raise
-        for field, scale in zip(("x_position", "y_position", *SIZES), keys[-2], strict=True) if keys[-2] else ():
+        for field, scale in keys[-2].items():
             if (value := getattr(fragment, field)) is not None:
                 setattr(fragment, field, value * scale)
-        return fragment if given is PLAIN else Raw(*values_of(fragment), given=given)  # type: ignore[misc]
+        return fragment if given == PLAIN else Raw(*values_of(fragment), given=given)  # type: ignore[misc]
 
-    def _control(self, document: Document) -> ProgressMark | Roster | Finish | None:
+    def _control(self, document: Document) -> Input | None:
         corridor = text_of(document.get("corridor"), "corridor") or DEFAULT_NAME
         if isinstance(ways := document.get("directions"), list) and all(isinstance(way, dict) for way in ways):
             document = {"segments": {str(way.get("direction")): way.get("segments") for way in ways}}  # As in Avro.
         if "segments" in document:
             if not isinstance(segments := document["segments"], dict):
                 raise BadRecord(Reason.INVALID, "a roster's segments must map each direction to a list of names")
-            return Roster(
-                corridor, {_direction(key): tuple(_names(_listed(segments, key), "segment")) for key in segments}
-            )
+            lists = {_direction(key): tuple(_names(_listed(segments, key), "segment")) for key in segments}
+            return public.Roster(corridor, lists)
         if "corridors" in document:
             corridors = tuple(_names(_listed(document, "corridors"), "corridor"))
-            return Finish(text_of(document.get("id"), "id") or "", corridors)
+            return public.Finish(text_of(document.get("id"), "id") or "", corridors)
         if "oldest_open" in document:
-            time, oldest = (time_of(document.get(key), self._unit) for key in ("time", "oldest_open"))
+            time, oldest = (values.time_of(document.get(key), self._unit) for key in ("time", "oldest_open"))
             segment = text_of(document.get("segment"), "segment") or DEFAULT_NAME
-            return ProgressMark(time, oldest, _direction(document.get("direction")), corridor, segment)
+            return public.ProgressMark(time, oldest, _direction(document.get("direction")), corridor, segment)
         return None
 
 
 def check_version(document: Document, source: str, field: str = "format_version") -> None:
-    if (version := text_of(document.get(field), field)) not in (None, str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
-        raise LanestitchError(f"{source} has {field} {version:.20}: it needs a newer release of lanestitch")
+    if str(version := document.get(field)) not in _READABLE and str(text_of(version, field)) not in _READABLE:
+        raise LanestitchError(f"{source} has {field} {version!s:.20}: it needs a newer release of lanestitch")
 
 
 def _direction(value: Any) -> int:
-    number = number_of(value, "direction")
-    if np.isnan(number):
+    if np.isnan(number := number_of(value, "direction")):
         return UNKNOWN_DIRECTION
     if number not in (1, -1):
         raise BadRecord(Reason.INVALID, f"direction must be 1 or -1, not {value!r:.40}")
@@ -209,25 +172,21 @@ def _direction(value: Any) -> int:
 
 
 def _per_sample(document: Document, field: str) -> Any:
-    values = document.get(field)
-    return numbers_of(values, field) if isinstance(values, list | np.ndarray) else None
+    return numbers_of(document[field], field) if isinstance(document.get(field), list | np.ndarray) else None
 
 
 def _listed(document: Document, field: str) -> list[Any]:
     """A table holds a list as JSON in a cell."""
-    values = document.get(field) or []
-    try:
-        values = orjson.loads(values) if isinstance(values, str) else values
-    except orjson.JSONDecodeError:
-        values = None
-    if not isinstance(values, list):
-        raise BadRecord(Reason.INVALID, f"{field} must be a list, not {document[field]!r:.40}")
-    return values
+    with contextlib.suppress(orjson.JSONDecodeError):
+        members = orjson.loads(cell) if isinstance(cell := document.get(field) or [], str) else cell
+        if isinstance(members, list):
+            return members
+    raise BadRecord(Reason.INVALID, f"{field} must be a list, not {document[field]!r:.40}")
 
 
-def _names(values: list[Any], field: str) -> Iterator[str]:
+def _names(members: list[Any], field: str) -> Iterator[str]:
     """I-24 lists merged fragments one level down."""
-    for value in values:
+    for value in members:
         yield from (text_of(each, field) or "" for each in (value if isinstance(value, list) else [value]))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import orjson
 
 from lanestitch.edges.files.documents.conversion import FORMAT_VERSION
+from lanestitch.edges.files.documents.names import SAMPLES, SIZES
 from lanestitch.edges.files.io.json_text import Document
 from lanestitch.edges.roads.given import Floats
 from lanestitch.stream.records.public import BadRecord, Fragment, Input, Reject, Roster, Trajectory
@@ -21,6 +22,9 @@ Beside = dict[str, Floats]
 """More columns for a track: its source's own coordinates."""
 Write = Callable[[Record, Beside], object]
 
+DESCRIPTION = (*SIZES, "vehicle_class")
+_TRAJECTORY = ("id", "corridor", "direction", "fragment_ids", *DESCRIPTION, "late", "continues", "links")
+_FRAGMENT = ("id", "corridor", "segment", "direction", "camera", *DESCRIPTION, "detection_confidence")
 _I24_CLASSES = ("sedan", "midsize", "van", "pickup", "semi", "truck", "motorcycle")
 _I24_NUMBERS = {name: number for number, word in enumerate(_I24_CLASSES) for name in (word, str(number))}
 _CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0a-\x1f]")
@@ -28,17 +32,18 @@ _CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0a-\x1f]")
 
 def document_of(record: Record) -> Document:
     if isinstance(record, Trajectory):
-        document = _trajectory(record)
+        document = {field: getattr(record, field) for field in _TRAJECTORY} | _arrays(record, *SAMPLES, "speed")
+        document["imputed"] = np.ascontiguousarray(record.imputed, bool)
     elif isinstance(record, Fragment):
-        document = _fragment(record)
+        document = {field: value for field in _FRAGMENT if (value := getattr(record, field)) is not None}
+        document |= _arrays(record, *SAMPLES)
     elif isinstance(record, Reject):
         document = _reject(record)
     elif isinstance(record, Roster):
         document = {"corridor": record.corridor, "segments": {str(way): each for way, each in record.segments.items()}}
     else:
         document = asdict(record)
-    document["format_version"] = FORMAT_VERSION
-    return document
+    return document | {"format_version": FORMAT_VERSION}
 
 
 def i24_document_of(record: Record) -> Document:
@@ -69,38 +74,7 @@ def lossless_json(value: object) -> str:
     return json.dumps(value, default=lambda each: each.tolist() if isinstance(each, np.ndarray) else str(each))
 
 
-def _trajectory(trajectory: Trajectory) -> Document:
-    return {
-        "id": trajectory.id,
-        "corridor": trajectory.corridor,
-        "direction": trajectory.direction,
-        "fragment_ids": trajectory.fragment_ids,
-        "length": trajectory.length,
-        "width": trajectory.width,
-        "height": trajectory.height,
-        "vehicle_class": trajectory.vehicle_class,
-        "late": trajectory.late,
-        "continues": trajectory.continues,
-        "links": trajectory.links,
-        **_samples(trajectory, "speed"),
-        "imputed": np.ascontiguousarray(trajectory.imputed, bool),
-    }
-
-
-def _fragment(fragment: Fragment) -> Document:
-    optional = ("camera", "length", "width", "height", "vehicle_class", "detection_confidence")
-    return {
-        "id": fragment.id,
-        "corridor": fragment.corridor,
-        "segment": fragment.segment,
-        "direction": fragment.direction,
-        **{field: value for field in optional if (value := getattr(fragment, field)) is not None},
-        **_samples(fragment),
-    }
-
-
-def _samples(track: Fragment | Trajectory, *more: str) -> Document:
-    fields = ("timestamp", "x_position", "y_position", *more)
+def _arrays(track: Fragment | Trajectory, *fields: str) -> Document:
     return {field: np.ascontiguousarray(getattr(track, field), np.float64) for field in fields}
 
 
@@ -113,13 +87,6 @@ def _reject(reject: Reject) -> Document:
         text, binary = None, base64.b64encode(reject.payload).decode()
         with contextlib.suppress(BadRecord):
             text = lossless_json(document_of(decode_input(reject.payload)))
-    return {
-        "reason": reject.reason.value,
-        "detail": reject.detail.encode(errors="backslashreplace").decode(),
-        "source": reject.source,
-        "fragment_id": reject.fragment_id,
-        "corridor": reject.corridor,
-        "segment": reject.segment,
-        "payload": text,
-        "payload_base64": binary,
-    }
+    detail = reject.detail.encode(errors="backslashreplace").decode()
+    places = {field: getattr(reject, field) for field in ("source", "fragment_id", "corridor", "segment")}
+    return {"reason": reject.reason.value, "detail": detail, **places, "payload": text, "payload_base64": binary}

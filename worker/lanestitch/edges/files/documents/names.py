@@ -4,6 +4,7 @@ import functools
 import re
 from collections.abc import Container, Mapping, Sequence
 
+from lanestitch.edges.roads.given import Given
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.settings import FEET_PER_UNIT
 
@@ -39,27 +40,18 @@ _LAST_RESORT = {"x_position": ("local_x",), "y_position": ("local_y",), "timesta
 ALONG = {"x_position": 0.0, "x_front": 1.0, "x_centre": 0.5, "longitude": 0.0}
 """The fields that give x, and the share of the vehicle's length by which each lies ahead of its rear."""
 ACROSS = ("y_position", "lane", "latitude")
+SAMPLES = ("timestamp", "x_position", "y_position")
 SIZES = ("length", "width", "height")
 
 _LANE_WIDTH = 12.0
 _METRE = FEET_PER_UNIT["metres"]
 _FEET = {**FEET_PER_UNIT, "cm": _METRE / 100, "mm": _METRE / 1000, "km": 1000 * _METRE, "miles": 5280.0, "yards": 3.0}
-_SPELLINGS = {
-    "feet": "ft foot",
-    "metres": "m metre meter meters",
-    "cm": "centimetres centimeters",
-    "mm": "millimetres millimeters",
-    "km": "kilometres kilometers",
-    "miles": "mi mile",
-    "yards": "yd",
-    "pixels": "px pix pixel",
-    "degrees": "deg",
-    "s": "sec secs seconds",
-    "ms": "msec millis milliseconds",
-    "us": "\N{GREEK SMALL LETTER MU}s microseconds",
-    "ns": "nanoseconds",
-}
-_UNITS = {word: unit for unit, others in _SPELLINGS.items() for word in (unit, *others.split())}
+_SPELLINGS = (
+    *("feet ft foot", "metres m metre meter meters", "cm centimetres centimeters", "mm millimetres millimeters"),
+    *("km kilometres kilometers", "miles mi mile", "yards yd", "pixels px pix pixel", "degrees deg", "ns nanoseconds"),
+    *("s sec secs seconds", "ms msec millis milliseconds", "us \N{GREEK SMALL LETTER MU}s microseconds"),
+)
+_UNITS = {word: words[0] for words in map(str.split, _SPELLINGS) for word in words}
 
 
 def plain(name: str) -> str:
@@ -77,21 +69,30 @@ def unit_of(name: str) -> str | None:
     return _parts(name)[2]
 
 
-def scale_of(field: str, name: str, units: str | None, assumed: str | None = None) -> float:
-    """What turns a field into the run's `units`. Feet and metres are not mixed: columns with no unit would be too."""
+def measures_of(
+    where: str, pair: tuple[str, str], names: Mapping[str, str], units: str | None, assumed: str | None = None
+) -> tuple[dict[str, float], Given]:
+    """What turns the `pair` of positions and the sizes into the run's `units`, and what those positions mean."""
+    fields, lanes = (field for field in (*pair, *SIZES) if field in names or field in pair), pair[1] == "lane"
+    scales = {field: _scale_of(where, field, names.get(field, ""), units, assumed) for field in fields}
+    return scales, Given(ALONG[pair[0]], pair[0] == "longitude", scales[pair[0]], lanes, lanes)
+
+
+def _scale_of(where: str, field: str, name: str, units: str | None, assumed: str | None) -> float:
+    """Feet and metres are not mixed: columns with no unit would be too."""
     run, unit = units or "feet", unit_of(name)
     if field == "lane":
         return _LANE_WIDTH / _FEET[run]
-    if field not in (*ALONG, *ACROSS, *SIZES) or field in ("longitude", "latitude"):
+    if field in ("longitude", "latitude"):
         return 1.0
     if unit in ("pixels", "degrees"):
         remedy = "use --columns longitude=NAME,latitude=NAME" if unit == "degrees" else "project them onto the ground"
-        raise LanestitchError(f"{name!r} is in {unit}, and positions must be in {run}: {remedy}")
+        raise LanestitchError(f"{where} {name!r} is in {unit}, and positions must be in {run}: {remedy}")
     if unit in FEET_PER_UNIT and unit != run and not assumed:
         if units is None:
             return 1.0
         remedy = f"use --units {unit}, with every position and size in {unit}"
-        raise LanestitchError(f"{name!r} is in {unit}, and the run is in {run}: {remedy}")
+        raise LanestitchError(f"{where} {name!r} is in {unit}, and the run is in {run}: {remedy}")
     return _FEET.get(unit or assumed or run, _FEET[run]) / _FEET[run]
 
 
@@ -111,8 +112,8 @@ def candidates(field: str, names: Sequence[str], chosen: Mapping[str, str]) -> l
             if stem(name) in ranks and plain(name) not in taken
         ]
         if found:
-            break
-    return [place for *_, place in sorted(found)]
+            return [place for *_, place in sorted(found)]
+    return []
 
 
 def position_fields(present: Container[str], chosen: Mapping[str, str]) -> tuple[str, str]:

@@ -22,8 +22,7 @@ def text_of(value: Any, field: str) -> str | None:
     """A name or an id. Of one given for each sample, the commonest."""
     if type(value) is str or value is None:
         return value
-    value = unwrapped(value)
-    if isinstance(value, list) and field != "id":
+    if isinstance(value := unwrapped(value), list) and field != "id":
         names = Counter(text_of(each, field) for each in value if each is not None and not isinstance(each, list))
         return names.most_common(1)[0][0] if names else None
     if isinstance(value, float):
@@ -74,10 +73,11 @@ def numbers_of(values: Any, field: str) -> Floats:
 
 def times_of(values: Any, unit: str | None) -> Floats:
     """Unix seconds, from counts in any unit or from dates."""
-    if (seconds := seconds_of(values)) is not values:
-        return np.asarray(seconds, float)
-    if type(values) is list and values and type(values[0]) not in (float, int):
-        return np.array([time_of(value, unit) for value in values])
+    if not (type(values) is list and values and type(values[0]) in (float, int)):
+        if (seconds := seconds_of(values)) is not values:
+            return np.asarray(seconds, float)
+        if type(values) is list:
+            return np.array([time_of(value, unit) for value in values])
     times = numbers_of(values, "timestamp")
     if unit is None and len(times) and not times.item(0) < 1e11 > times.item(-1):
         return times / ticks_a_second(np.fmax.reduce(times))

@@ -28,14 +28,9 @@ AVRO_MAGIC = b"Obj\x01"
 
 _log = logging.getLogger(__name__)
 
-_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 _NOT_DATA = re.compile(r"(^|/)(\.|__|readme|licen)|meta\.csv$", re.IGNORECASE)
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_WIDE = {rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32", rb"\xff\xfe|\xfe\xff": "utf-16"}
+_WIDE |= {rb"([^\0]\0){2}": "utf-16-le", rb"(\0[^\0]){2}": "utf-16-be"}
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive: unpack it",
     b"\xd0\xcf\x11\xe0": "a workbook: save the sheet as CSV",
@@ -52,12 +47,12 @@ _PACKINGS: dict[bytes, tuple[str, Callable[[io.BufferedReader, str], Any]]] = {
 }
 
 
-def open_members(path: StrPath) -> Iterator[tuple[str, Format | None, io.BufferedReader]]:
-    """A file's name, format and content; or those of each file of data in a zip archive."""
+def open_members(path: StrPath) -> Iterator[tuple[str, Format | None, io.BufferedReader, int]]:
+    """A file's name, format and content, or those of each file of data in a zip archive; and how many there are."""
     form = format_of(path)
     with open_bytes(path) as stream:
         if not stream.peek().startswith(b"PK\x03\x04"):
-            yield label(path), form, stream
+            yield label(path), form, stream, 1
             return
         try:
             with seekable(stream) as file, zipfile.ZipFile(file) as archive:
@@ -67,7 +62,7 @@ def open_members(path: StrPath) -> Iterator[tuple[str, Format | None, io.Buffere
                 for member in names:
                     name = f"{label(path)}/{label(member)}"
                     content = _stream(_unpacked(archive.open(member), "zip", name))
-                    yield name, READ[suffix_of(member)], _unwrapped(content, name)
+                    yield name, READ[suffix_of(member)], _unwrapped(content, name), len(names)
         except (zipfile.BadZipFile, RuntimeError) as fault:  # The latter for a password, or an unknown compression.
             raise LanestitchError(f"{label(path)} is a zip archive that cannot be read: {fault}") from None
 
@@ -83,14 +78,11 @@ def seekable(stream: io.BufferedReader) -> Iterator[BinaryIO]:
 @contextlib.contextmanager
 def open_bytes(path: StrPath) -> Iterator[io.BufferedReader]:
     """The content of a file or of `-`, unpacked if it is compressed, whatever its name."""
-    with contextlib.ExitStack() as stack:
-        if is_pipe(path):
-            stream = _stream(_chunks(cast(io.BufferedReader, sys.stdin.buffer), lambda _: None))
-        else:
-            file = stack.enter_context(Path(path).open("rb"))
-            advance = stack.enter_context(progress_bar("reading", Path(path).stat().st_size or None, "B"))
-            stream = _stream(_chunks(file, advance))
-        yield _unwrapped(stream, label(path))
+    if is_pipe(path):
+        yield _unwrapped(_stream(_chunks(cast(io.BufferedReader, sys.stdin.buffer), lambda _: None)), label(path))
+        return
+    with Path(path).open("rb") as file, progress_bar("reading", Path(path).stat().st_size or None, "B") as advance:
+        yield _unwrapped(_stream(_chunks(file, advance)), label(path))
 
 
 def as_text(stream: io.BufferedReader, name: str, encoding: str | None) -> io.BufferedReader:
@@ -99,8 +91,8 @@ def as_text(stream: io.BufferedReader, name: str, encoding: str | None) -> io.Bu
     for magic, what in _NOT_TEXT.items():
         if head.startswith(magic):
             raise LanestitchError(f"{name} is {what}")
-    encoding = None if head.startswith(codecs.BOM_UTF8) else _wide_encoding(head) or encoding
-    text = stream if encoding is None else _stream(_transcoded(stream, encoding, name))
+    encoding = next((wide for start, wide in _WIDE.items() if re.match(start, head)), encoding)
+    text = stream if not encoding or head.startswith(codecs.BOM_UTF8) else _stream(_transcoded(stream, encoding, name))
     while text.peek().startswith(codecs.BOM_UTF8):
         text.read(len(codecs.BOM_UTF8))
     return text
@@ -109,8 +101,7 @@ def as_text(stream: io.BufferedReader, name: str, encoding: str | None) -> io.Bu
 class Legacy:
     """Reads what is not UTF-8 as Windows-1252, and says so once. No byte tells one code page from another."""
 
-    def __init__(self) -> None:
-        self._warned = False
+    _warned = False
 
     def decode(self, text: bytes, source: str) -> str:
         try:
@@ -119,7 +110,7 @@ class Legacy:
             if not self._warned:
                 _log.warning("%s is not UTF-8, and is read as Windows-1252; --encoding names another", source)
             self._warned = True
-            return _NOT_UTF8.sub(_as_windows_1252, text.decode(errors="surrogateescape"))
+            return re.sub("[\udc80-\udcff]+", _as_windows_1252, text.decode(errors="surrogateescape"))
 
 
 def _as_windows_1252(escaped: re.Match[str]) -> str:
@@ -127,19 +118,9 @@ def _as_windows_1252(escaped: re.Match[str]) -> str:
     return escaped[0].encode(errors="surrogateescape").decode("cp1252", "backslashreplace")
 
 
-def _wide_encoding(head: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    if re.match(rb"([^\0]\0){2}", head):
-        return "utf-16-le"
-    return "utf-16-be" if re.match(rb"(\0[^\0]){2}", head) else None
-
-
 def _chunks(file: io.BufferedReader, advance: Callable[[int], object]) -> Iterator[bytes]:
     """The first is long enough to tell the format by, however a pipe trickles."""
-    chunk = file.read1(CHUNK)
-    if 0 < len(chunk) < len(AVRO_MAGIC):
+    if 0 < len(chunk := file.read1(CHUNK)) < len(AVRO_MAGIC):
         chunk += file.read(len(AVRO_MAGIC) - len(chunk))
     while chunk:
         advance(len(chunk))

@@ -26,6 +26,8 @@ _LOOKED_AT = 10
 class Content(NamedTuple):
     name: str
     holds: Table | Iterator[Found]
+    alone: bool = True
+    """It is the whole recording."""
 
 
 Source = StrPath | Sequence[StrPath] | Content
@@ -39,11 +41,12 @@ def paths_of(source: Source) -> list[StrPath]:
 def contents(source: Source, options: InputOptions, interpreter: Interpreter) -> Generator[Content, None, None]:
     """Each is open until the next is asked for."""
     if isinstance(source, Content):
-        yield Content(source.name, _as_table(*source, interpreter))
-    for path in paths_of(source):
-        for name, form, stream in open_members(path):
+        yield Content(source.name, _as_table(source.name, source.holds, interpreter))
+    for path in (paths := paths_of(source)):
+        for name, form, stream, members in open_members(path):
             with contextlib.ExitStack() as stack:
-                yield Content(name, _as_table(name, _open(name, form, stream, options, stack), interpreter))
+                holds = _as_table(name, _open(name, form, stream, options, stack), interpreter)
+                yield Content(name, holds, members == len(paths) == 1)
 
 
 def _open(

@@ -50,11 +50,8 @@ def open_arrivals(source: Source, options: InputOptions) -> Iterator[Reading]:
     with contextlib.closing(contents(source, options, interpreter)) as parts:
         first = next(parts)
         live = len(paths) == 1 and is_pipe(paths[0]) and not isinstance(first.holds, Table)
-        files = (
-            _arrivals(*_documents(part, options, interpreter, False, number + len(paths) > 1), part.name, live)
-            for number, part in enumerate(chain([first], parts))
-        )
-        placed = placer.place(_told_apart(files), live=live)
+        files = (_arrivals(part, options, interpreter, live) for part in chain([first], parts))
+        placed = placer.place(next(files) if first.alone else _told_apart(files), live=live)
         with contextlib.closing(with_directions(placed, wait=not live)) as arrivals:
             yield Reading(arrivals, first.name, live, placer)
 
@@ -71,7 +68,7 @@ def read_arrivals(source: Source, options: InputOptions = NO_OPTIONS) -> Generat
 def read_trajectories(source: Source, options: InputOptions = NO_OPTIONS) -> Iterator[Trajectory]:
     """Ours, or another program's. A bad record is an error, as a score without it would be wrong."""
     for part in contents(source, options, theirs := Interpreter(options)):
-        documents, interpreter = _documents(part, options, theirs, True, False)
+        documents, interpreter = _documents(part, options, theirs, trajectories=True)
         for document, where, _ in documents:
             try:
                 if isinstance(document, BadRecord):
@@ -95,10 +92,10 @@ def kind_of(source: Source, options: InputOptions = NO_OPTIONS) -> Kind:
 
 
 def _documents(
-    part: Content, options: InputOptions, interpreter: Interpreter, trajectories: bool, among_others: bool
+    part: Content, options: InputOptions, interpreter: Interpreter, *, trajectories: bool
 ) -> tuple[Iterable[Found], Interpreter]:
     if isinstance(part.holds, Table):  # It applies the options itself.
-        return read_table(part.holds, options, trajectories=trajectories, alone=not among_others), _OURS
+        return read_table(part.holds, options, trajectories=trajectories, alone=part.alone or trajectories), _OURS
     return part.holds, interpreter
 
 
@@ -118,16 +115,16 @@ def _told_apart(files: Iterable[Iterator[Arrival]]) -> Iterator[Arrival]:
         yield from arrivals
 
 
-def _arrivals(documents: Iterable[Found], interpreter: Interpreter, name: str, live: bool) -> Iterator[Arrival]:
+def _arrivals(part: Content, options: InputOptions, interpreter: Interpreter, live: bool) -> Iterator[Arrival]:
     """A file with nothing but bad records is the wrong file, or needs a flag. A pipe's must be kept all the same."""
+    documents, interpreter = _documents(part, options, interpreter, trajectories=False)
     understood, first_fault = live, None
     for document, source, payload in documents:
         record: Input | BadRecord
         try:
             if isinstance(document, BadRecord):
                 raise document
-            if "format_version" in document:
-                check_version(document, source)
+            check_version(document, source)
             if _is_reject(document):
                 understood, payload = True, _payload(document)
                 record = _replayed(payload, source, _OURS if document.get("payload_base64") else interpreter)
@@ -141,10 +138,10 @@ def _arrivals(documents: Iterable[Found], interpreter: Interpreter, name: str, l
             if payload is None and isinstance(document, dict):
                 payload = lossless_json(document).encode()
         yield Arrival(record, source, payload)
+    if first_fault and not understood:
+        raise LanestitchError(f"no record can be read; the first is {first_fault}")
     if not understood:
-        if first_fault:
-            raise LanestitchError(f"no record can be read; the first is {first_fault}")
-        _log.warning("%s holds no records", name)
+        _log.warning("%s holds no records", part.name)
 
 
 def _is_reject(document: Document) -> bool:
@@ -165,7 +162,6 @@ def _payload(reject: Document) -> bytes:
 def _replayed(payload: bytes, source: str, interpreter: Interpreter) -> Input:
     if payload.startswith((b"\xc3", b"\x00", AVRO_MAGIC)):  # Avro's framing, a schema registry's, a container.
         return decode_input(payload)
-    document = parse(payload, source, Legacy())
-    if isinstance(document, BadRecord):
+    if isinstance(document := parse(payload, source, Legacy()), BadRecord):
         raise document
     return interpreter.input(document)

@@ -5,22 +5,12 @@ import logging
 import re
 import statistics
 
+from lanestitch.edges.files.documents import names
 from lanestitch.edges.files.documents.cells import PER_SECOND, Ambiguous, Numbers, decimal_marks, is_dated, is_missing
 from lanestitch.edges.files.documents.data_sets import CORNER, Layout, layout_of, spelling
-from lanestitch.edges.files.documents.names import (
-    ACROSS,
-    ALIASES,
-    ALONG,
-    SIZES,
-    candidates,
-    plain,
-    position_fields,
-    scale_of,
-    unit_of,
-)
+from lanestitch.edges.files.documents.names import ACROSS, ALIASES, ALONG, SIZES, candidates, plain, unit_of
 from lanestitch.edges.files.documents.options import InputOptions
 from lanestitch.edges.files.tables.table import Table
-from lanestitch.edges.roads.given import PLAIN, Given
 from lanestitch.errors import LanestitchError
 
 _log = logging.getLogger(__name__)
@@ -36,7 +26,7 @@ def lacking(header: list[str], options: InputOptions) -> list[str]:
     chosen = _chosen(header, layout_of(header, options.layout), options)
     present = {field for field in ALIASES if candidates(field, header, chosen)}
     needed = [field for field, name in options.columns.items() if name]
-    needed += ["id", "frame" if "frame" in present else "timestamp", *position_fields(present, chosen)]
+    needed += ["id", "frame" if "frame" in present else "timestamp", *names.position_fields(present, chosen)]
     return [
         f"{field}={options.columns[field]}" if options.columns.get(field) else f"{field} (--columns {field}=NAME)"
         for field in dict.fromkeys(needed)
@@ -53,11 +43,11 @@ class Columns:
         self._table, self._options, self._where = table, options, f"{table.name}:{table.line}"
         self.layout = layout = layout_of(table.header, options.layout)
         if missing := lacking(table.header, options):
-            names = ", ".join(table.header)
-            raise LanestitchError(f"{table.name}: no column for {', '.join(missing)}; it has {names:.400}")
+            has = ", ".join(table.header)
+            raise LanestitchError(f"{table.name}: no column for {', '.join(missing)}; it has {has:.400}")
         chosen = _chosen(table.header, layout, options)
         found = {field: places for field in ALIASES if (places := candidates(field, table.header, chosen))}
-        self.along, self.across = position_fields(found, options.columns)
+        self.along, self.across = names.position_fields(found, options.columns)
         self.places = {field: self._only(field, places) for field, places in found.items()}
         """The column of each field that the table has."""
         if layout and (passage := spelling(layout.facts.passage, table.header)):
@@ -66,32 +56,23 @@ class Columns:
         self.time_unit = self._choose_time()
         """None if the size of the times is to tell."""
         self.numbers = self._learn_numbers()
-        units = self._layout_units()
-        try:
-            fields = (field for field in (self.along, self.across, *SIZES) if field in self.places)
-            self.scales = {field: scale_of(field, self._title(field), options.units, units) for field in fields}
-        except LanestitchError as fault:
-            raise LanestitchError(f"{self._where}: column {fault}") from None
+        units, pair, titles = self._layout_units(), (self.along, self.across), {f: self._title(f) for f in self.places}
+        self.scales, given = names.measures_of(f"{self._where}: column", pair, titles, options.units, units)
         as_laid_out = layout if options.columns.keys().isdisjoint((*ALONG, *ACROSS)) else None
-        self.corner = bool(
-            as_laid_out and as_laid_out.facts.point == CORNER and {"length", "width"} <= self.places.keys()
-        )
-        lanes = self.across == "lane"
-        on_road = lanes or bool(as_laid_out and as_laid_out.facts.on_road)
-        given = Given(ALONG[self.along], self.along == "longitude", self.scales[self.along], on_road, lanes)
-        self.given = PLAIN if given == PLAIN else given
+        self.corner = bool(as_laid_out and as_laid_out.facts.point == CORNER and {"length", "width"} <= titles.keys())
+        self.given = given._replace(on_road=True) if as_laid_out and as_laid_out.facts.on_road else given
         self._tell(units, as_laid_out)
 
     def _only(self, field: str, found: list[int]) -> int:
         if len(found) > 1 and field in ("id", "timestamp", self.along, self.across):
-            names = [self._table.header[place] for place in found]
+            titles = [self._table.header[place] for place in found]
             # A bare `id` beside a `track_id` often numbers the rows.
-            sure = [name for name in names if name in (("_id", "fragment_id") if field == "id" else (field,))]
+            sure = [name for name in titles if name in (("_id", "fragment_id") if field == "id" else (field,))]
             if len(sure) == 1:
                 return self._table.header.index(sure[0])
             if any(row[place] != row[found[0]] for row in self._table.sample for place in found):
-                advice = "rename one" if len(set(names)) == 1 else f"choose with --columns {field}=NAME"
-                raise LanestitchError(f"{self._where}: {field} may be {' or '.join(map(repr, names))}: {advice}")
+                advice = "rename one" if len(set(titles)) == 1 else f"choose with --columns {field}=NAME"
+                raise LanestitchError(f"{self._where}: {field} may be {' or '.join(map(repr, titles))}: {advice}")
         return found[0]
 
     def _choose_time(self) -> str | None:
@@ -136,9 +117,8 @@ class Columns:
         if self.layout:
             time = f"at {self.frame_rate:g} Hz" if self.frame_rate else f"in {self.time_unit or 'seconds'}"
             place = f"{self._title(self.along)} and {self._title(self.across)} in {units}"
-            place += (f", at {as_laid_out.facts.point}" if as_laid_out else "") + f"; results are in {run}" * (
-                units != run
-            )
+            place += f", at {as_laid_out.facts.point}" if as_laid_out else ""
+            place += f"; results are in {run}" if units != run else ""
             said.append(f"read as {self.layout.title} (see --layout): {self._title('timestamp')} {time}; {place}")
         for field, scale in self.scales.items():
             if field == "lane":
@@ -159,6 +139,8 @@ class Columns:
 def _chosen(header: list[str], layout: Layout | None, options: InputOptions) -> dict[str, str]:
     """The user's names outrank the layout's, and one for x or y takes the place of all the layout's for it."""
     replaced = {field for group in (ALONG, ACROSS) if options.columns.keys() & set(group) for field in group}
-    names = {field: names and spelling(names, header) for field, names in (layout.columns.items() if layout else ())}
-    kept = {field: name for field, name in names.items() if name is not None and field not in replaced}
-    return {**kept, **options.columns}
+    own = {field: name and spelling(name, header) for field, name in (layout.columns.items() if layout else ())}
+    return {
+        **{field: name for field, name in own.items() if name is not None and field not in replaced},
+        **options.columns,
+    }

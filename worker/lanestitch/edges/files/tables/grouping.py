@@ -8,6 +8,7 @@ from operator import itemgetter
 import numpy as np
 
 from lanestitch.edges.files.documents.cells import Ambiguous
+from lanestitch.edges.files.documents.layouts import lossless_json
 from lanestitch.edges.files.documents.names import SIZES
 from lanestitch.edges.files.io.json_text import Document, Found
 from lanestitch.edges.files.tables.columns import Columns
@@ -65,7 +66,7 @@ class Samples:
                     faults[row] = NO_ID_DETAIL if ids.words[ids.codes[row]] else f"{header[places['id']]} is empty"
                 for row, detail in faults.items():
                     fault, dropped[row] = BadRecord(Reason.INVALID, detail, ids.words[ids.codes[row]] or None), True
-                    bad.append((fault, f"{self._table.name}:{batch.lines[row]}", batch.original(row)))
+                    bad.append((fault, f"{self._table.name}:{batch.lines[row]}", self._original(batch, row)))
                 if not dropped.all():
                     self._shelve(batch, values, np.flatnonzero(~dropped))
             yield from sorted(bad, key=lambda found: int(found[1].rpartition(":")[2]))
@@ -114,6 +115,12 @@ class Samples:
         for name, start, end, once in zip(zip(*texts, strict=True), starts.tolist(), ends, said, strict=True):
             self._chunks += 1
             self._sorter.add((name, self._chunks, content := contents[start:end].tobytes(), once), len(content))
+
+    def _original(self, batch: Batch, row: int) -> bytes:
+        if batch.originals:
+            return batch.originals()[row].rstrip(b"\r\n")
+        cells = {at: c.words[c.codes[row]] if isinstance(c, Words) else c[row] for at, c in batch.columns.items()}
+        return lossless_json({self._table.header[place]: cell for place, cell in cells.items()}).encode()
 
     def _words(self, field: str, batch: Batch) -> Words:
         column = batch.columns[self._columns.places[field]]

@@ -10,7 +10,8 @@ import functools
 import io
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from itertools import chain, islice
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
@@ -78,23 +79,26 @@ class TextTable(Table):
         places, first = sorted({*numbers, *words}), self._skipped + 1
         odd = re.compile(r"[:,P]" if decimal == "." else r"[:.P]" if decimal else "")
         floats = {each for each in numbers if each not in words and not any(odd.search(r[each]) for r in self.sample)}
-        for block in self._blocks:
-            count = block.count(b"\n") + (b"\r" in block and block.count(b"\r") - block.count(b"\r\n"))
-            if batch := len(block) >= WORTH_ARROW and self._by_arrow(block, first, count, places, floats, decimal):
-                yield batch
-            else:
-                yield from self._by_csv(block, first, places)
-            first += count
+        with ThreadPoolExecutor(1) as core:  # It parses each block while the one before is used.
+            parses = ((block, core.submit(self._by_arrow, block, places, floats, decimal)) for block in self._blocks)
+            for (block, parse), _ in pairwise(chain(parses, [(b"", Future())])):
+                count, columns = parse.result()
+                if columns:
+                    yield Batch(columns, first + np.arange(count), functools.cache(block.splitlines))
+                else:
+                    yield from self._by_csv(block, first, places)
+                first += count
 
     def _by_arrow(
-        self, block: bytes, first: int, count: int, places: list[int], floats: set[int], decimal: str | None
-    ) -> Batch | None:
-        """None unless each line is a row, and each number plain."""
-        lines = functools.cache(block.splitlines)
-        if (b"#" in block and re.search(rb"(?m)^\W*#", block)) or (b'"' in block and b' "' in block):
-            return None
+        self, block: bytes, places: list[int], floats: set[int], decimal: str | None
+    ) -> tuple[int, dict[int, Column]]:
+        """How many lines it has; and its columns, if each line is a row and each number plain."""
+        count = block.count(b"\n") + (b"\r" in block and block.count(b"\r") - block.count(b"\r\n"))
+        odd = (b"#" in block and re.search(rb"(?m)^\W*#", block)) or (b'"' in block and b' "' in block)
+        if odd or len(block) < WORTH_ARROW:
+            return count, {}
         if self.delimiter == " ":
-            block = b"\n".join(b" ".join(line.split()) for line in lines())
+            block = b"\n".join(b" ".join(line.split()) for line in block.splitlines())
         with contextlib.suppress(LanestitchError, ValueError):  # There is no pyarrow, or it finds fault.
             pa, reader, names = arrow(""), arrow("", "csv"), list(map(str, range(len(self.header))))
             types = {str(each): pa.float64() if each in floats else pa.dictionary("int32", "string") for each in places}
@@ -105,9 +109,8 @@ class TextTable(Table):
                 reader.ConvertOptions(column_types=types, include_columns=list(types), decimal_point=decimal or "."),
             )
             if parsed.num_rows == count:
-                columns = {each: _trim(from_arrow(parsed[str(each)].chunk(0))) for each in places}
-                return Batch(columns, first + np.arange(count), lambda row: lines()[row])
-        return None
+                return count, {each: _trim(from_arrow(parsed[str(each)].chunk(0))) for each in places}
+        return count, {}
 
     def _by_csv(self, block: bytes, first: int, places: list[int]) -> Iterator[Batch | Found]:
         rows, width = [], len(self.header)
@@ -117,7 +120,7 @@ class TextTable(Table):
             else:
                 rows.append(row)
         columns = {place: Words.of([row[1][place] for row in rows], unescape) for place in places}
-        yield Batch(columns, np.array([row[0] for row in rows]), lambda row: rows[row][2].rstrip(b"\r\n"))
+        yield Batch(columns, np.array([row[0] for row in rows]), functools.cache(lambda: [row[2] for row in rows]))
 
     def _misfit(self, cells: list[str]) -> BadRecord | None:
         """With a cell too few or too many, the others may stand under the wrong names."""

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lanestitch.edges.files.documents.layouts import lossless_json
 from lanestitch.edges.files.documents.values import unwrapped
 from lanestitch.edges.files.io.json_text import Found
 from lanestitch.edges.roads.given import Floats
@@ -42,8 +41,8 @@ class Batch(NamedTuple):
     columns: Mapping[int, Column]
     """By place in the header."""
     lines: NDArray[Any]
-    original: Callable[[int], bytes]
-    """Of a row that is rejected."""
+    originals: Callable[[], Sequence[bytes]] | None = None
+    """The rows' text, where they have one."""
 
 
 class Table:
@@ -78,12 +77,7 @@ class TypedTable(Table):
             yield from faults
             columns = {place: _column(part[self._keys[place]], place not in words) for place in places}
             count = len(first.codes if isinstance(first := columns[places[0]], Words) else first)
-
-            def original(row: int, columns: Mapping[int, Column] = columns) -> bytes:
-                cells = {at: c.words[c.codes[row]] if isinstance(c, Words) else c[row] for at, c in columns.items()}
-                return lossless_json({self.header[place]: cell for place, cell in cells.items()}).encode()
-
-            yield Batch(columns, np.array(lines) if lines else done + 1 + np.arange(count), original)
+            yield Batch(columns, np.array(lines) if lines else done + 1 + np.arange(count))
             done += count
 
 

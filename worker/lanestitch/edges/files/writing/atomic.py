@@ -19,13 +19,10 @@ _BUFFER = 1 << 18
 
 def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | None] = ()) -> None:
     """Refuse an output that is an input or another output, under any name or link."""
-    read = {_identity(path, 0) for path in inputs if path is not None} - {None}
+    read = {_identity(path, 0) for path in inputs if path} - {None}
     written = set()
-    for path in outputs:
-        if path is None:
-            continue
-        identity = _identity(path, 1)
-        if identity in read:
+    for path in filter(None, outputs):
+        if (identity := _identity(path, 1)) in read:
             raise SettingsError(f"{path} is the input, and would be overwritten: choose another output")
         identity = identity or ("-" if is_pipe(path) else None)
         if identity is not None and identity in written:
@@ -49,8 +46,7 @@ def atomic_file(
         elif in_place or is_device(path):
             file = stack.enter_context(io.BufferedWriter(_Output(Path(path), "w", path), _BUFFER))
         else:
-            draft = (named_by or stack).enter_context(_draft_of(path))
-            file = stack.enter_context(_durable(draft, path))
+            file = stack.enter_context(_durable((named_by or stack).enter_context(_draft_of(path)), path))
         if os.fspath(path).lower().endswith(".gz"):
             # With no name and no time in the header, the same results are the same bytes.
             file = cast(BinaryIO, stack.enter_context(gzip.GzipFile("", "wb", _QUICK_COMPRESSION, file, mtime=0)))
@@ -59,8 +55,7 @@ def atomic_file(
 
 @contextlib.contextmanager
 def _draft_of(path: StrPath) -> Iterator[Path]:
-    target = Path(os.path.realpath(path))
-    if target.is_dir():
+    if (target := Path(os.path.realpath(path))).is_dir():
         raise SettingsError(f"{path} is a folder, and a file is needed")
     draft = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.part")
     try:

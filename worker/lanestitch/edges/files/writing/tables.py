@@ -8,38 +8,29 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from lanestitch.edges.files.documents.cells import escape
-from lanestitch.edges.files.documents.layouts import Beside, Record, Write, document_of, dumps
+from lanestitch.edges.files.documents.layouts import DESCRIPTION, Beside, Record, Write, document_of, dumps
+from lanestitch.edges.files.documents.names import SAMPLES, SIZES
 from lanestitch.edges.files.io.extras import arrow
 from lanestitch.edges.files.io.formats import Kind
 from lanestitch.edges.files.io.json_text import Document
 
-_SAMPLES = ("timestamp", "x_position", "y_position")
-_SIZE = ("length", "width", "height", "vehicle_class")
-_COLUMNS: dict[Kind, tuple[str, ...]] = {
-    "fragments": (
-        *("id", *_SAMPLES, "direction", "corridor", "segment", "camera", *_SIZE),
-        *("detection_confidence", "format_version"),
-    ),
-    "trajectories": (
-        *("id", *_SAMPLES, "speed", "imputed", "direction", "corridor", *_SIZE),
-        *("late", "continues", "fragment_ids", "links", "format_version"),
-    ),
-    "rejects": (
-        *("reason", "detail", "source", "fragment_id", "corridor", "segment"),
-        *("payload", "payload_base64", "format_version"),
-    ),
+_COLUMNS: dict[Kind, str] = {
+    "fragments": "{track} direction corridor segment camera {vehicle} detection_confidence",
+    "trajectories": "{track} speed imputed direction corridor {vehicle} late continues fragment_ids links",
+    "rejects": "reason detail source fragment_id corridor segment payload payload_base64",
 }
 _TYPES = {"direction": "int8", "format_version": "int8", "imputed": "bool", "late": "bool"}
-_TYPES |= dict.fromkeys((*_SIZE[:3], "detection_confidence"), "float64")
+_TYPES |= dict.fromkeys((*SIZES, "detection_confidence"), "float64")
 """Of what is neither text nor a sample's number."""
-_TEXTS = {name for names in _COLUMNS.values() for name in names} - {*_SAMPLES, "speed", *_TYPES}
+_TEXTS = {"id", "vehicle_class", *" ".join(_COLUMNS.values()).split()} - {"speed", *_TYPES}
 _ROW_GROUP = 1 << 17
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 """With the semicolon and the tab, at which a spreadsheet may cut a cell and find a formula in the rest."""
 
 
 def columns_of(kind: Kind, more: Iterable[str]) -> tuple[str, ...]:
-    return (*_COLUMNS[kind][:4], *more, *_COLUMNS[kind][4:])
+    names = _COLUMNS[kind].format(track=" ".join(("id", *SAMPLES, *more)), vehicle=" ".join(DESCRIPTION))
+    return (*names.split(), "format_version")
 
 
 @contextlib.contextmanager
@@ -93,12 +84,8 @@ def arrow_table(documents: Sequence[Document], names: Sequence[str]) -> Any:
     pa, columns = arrow("Parquet"), {}
     for name in names:
         values, rows = column_of(documents, name)
-        if rows is None:
-            columns[name] = pa.array(values)
-        elif name in _TYPES:
-            columns[name] = pa.array(values, _TYPES[name]).take(rows)
-        else:
-            columns[name] = pa.array(values, "string").dictionary_encode().take(rows)
+        whole = pa.array(values, "string").dictionary_encode() if name in _TEXTS else pa.array(values, _TYPES.get(name))
+        columns[name] = whole if rows is None else whole.take(rows)
     return pa.table(columns)
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterator
+from itertools import chain, repeat
 from typing import BinaryIO
 
 from lanestitch.edges.files.containers import container_writer
@@ -38,8 +39,7 @@ def open_writer(
 
     A `live` file is written in place and flushed after each record, and is closed properly however the block ends.
     """
-    form = format_of(path, writing=True) or "jsonl"
-    if form == "parquet":
+    if (form := format_of(path, writing=True) or "jsonl") == "parquet":
         arrow(f"{path} is Parquet, which")
     flush = live or is_pipe(path) or is_device(path)
     with atomic_file(path, in_place=live, named_by=named_by) as file, contextlib.ExitStack() as stack:
@@ -52,30 +52,18 @@ def open_writer(
 
 
 @contextlib.contextmanager
-def _line_writer(file: BinaryIO, kind: Kind, flush: bool, more: Beside) -> Iterator[Write]:
+def _lines(file: BinaryIO, kind: Kind, flush: bool, more: Beside) -> Iterator[Write]:
     yield lambda record, beside: file.write(dumps(document_of(record) | beside) + b"\n")
 
 
 @contextlib.contextmanager
-def _array_writer(file: BinaryIO, kind: Kind, flush: bool, more: Beside) -> Iterator[Write]:
-    separator = b"\n"
-
-    def write(record: Record, beside: Beside) -> None:
-        nonlocal separator
-        file.write(separator + dumps(i24_document_of(record) | beside))
-        separator = b",\n"
-
+def _array(file: BinaryIO, kind: Kind, flush: bool, more: Beside) -> Iterator[Write]:
+    separators = chain([b"\n"], repeat(b",\n"))
     file.write(b"[")
     try:
-        yield write
+        yield lambda record, beside: file.write(next(separators) + dumps(i24_document_of(record) | beside))
     finally:
         file.write(b"\n]\n")
 
 
-_WRITERS = {
-    "jsonl": _line_writer,
-    "json": _array_writer,
-    "csv": csv_writer,
-    "avro": container_writer,
-    "parquet": parquet_writer,
-}
+_WRITERS = {"jsonl": _lines, "json": _array, "csv": csv_writer, "avro": container_writer, "parquet": parquet_writer}
