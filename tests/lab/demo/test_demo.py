@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.viewing import viewing
+from lanestitch.cli import demo as demo_command
 from lanestitch.errors import LanestitchError
 from lanestitch.lab.broker import throwaway
 from lanestitch.lab.demo.steps import Demo
@@ -31,7 +33,7 @@ def wait_until(condition):
     deadline = time.monotonic() + 200
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.05)
+        time.sleep(0.2)
 
 
 def test_real_workers_give_what_stitch_gives(lanestitch, broker, monkeypatch, tmp_path):
@@ -59,9 +61,37 @@ def test_with_no_broker_and_no_matplotlib_it_says_so_and_goes_on(lanestitch, mon
     assert re.search("there is no Java\n.*compiles.*\nStitching in this process", printed)
     assert "pip install matplotlib" in printed
     assert not Path("my demo/demo.png").exists()
-    suggested = lanestitch(*shlex.split(printed.rpartition("More figures: lanestitch ")[2])).out
+    suggested = lanestitch(*shlex.split(re.search("More figures: lanestitch (.*)", printed)[1])).out
     assert whole(suggested) == whole(printed) > 90
     assert "RMSE, metres" in suggested
+    files = " ".join(f"'my demo/{kind}.jsonl'" for kind in ("fragments", "trajectories", "rejects"))
+    assert printed.endswith(f"Open it in the browser: lanestitch view {files} --units metres\n")
+
+
+def test_it_names_the_program_as_it_must_be_typed(lanestitch, monkeypatch, tmp_path):
+    program = tmp_path / ".venv/bin/lanestitch"
+    program.parent.mkdir(parents=True)
+    program.touch(0o755)
+    monkeypatch.setattr(sys, "argv", [str(program)])
+    assert demo_command.program() == ".venv/bin/lanestitch"
+    monkeypatch.setenv("PATH", str(program.parent))
+    assert demo_command.program() == "lanestitch"
+
+
+@pytest.mark.parametrize("flags", [[], ["--no-kafka"]], ids=["workers", "one process"])
+def test_live_it_shows_final_and_provisional_vehicles_until_stopped(broker, tmp_path, monkeypatch, flags):
+    monkeypatch.setenv("LANESTITCH_TEST_KAFKA", broker.servers)
+    with viewing("demo", "--live", "-o", tmp_path, *flags) as viewer:
+
+        def is_shown():
+            outline = viewer.ask("outline")
+            roads = [road for road in outline["roads"] if outline["clock"] - road["extent"]["t1"] < 10]
+            return any(road["counts"].get("trajectory") and road["counts"]["provisional"] for road in roads)
+
+        wait_until(is_shown)
+        assert any(" worker " in line for line in processes_in(tmp_path)) != bool(flags)
+    assert viewer.process.returncode == 128 + signal.SIGTERM
+    assert processes_in(tmp_path) == []
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL], ids=["interrupted", "killed"])

@@ -36,6 +36,7 @@ COMMANDS = (
     "evaluate",
     "measure",
     "plot",
+    "view",
     "demo",
 )
 

@@ -1,4 +1,4 @@
-"""Runs a file through real worker processes, with the commands that an operator would type."""
+"""Real worker processes, with the commands that an operator would type."""
 
 import os
 import subprocess
@@ -44,9 +44,7 @@ def wait(child: Child, needed: Sequence[Child] = ()) -> None:
     """Return once the child has ended well. Those that are `needed` must run until then."""
     deadline = time.monotonic() + _PATIENCE
     while child.process.poll() is None:
-        for other in needed:
-            if other.process.poll() is not None:
-                raise _failure(other)
+        _check(needed)
         if time.monotonic() > deadline:
             raise LanestitchError(f"{child.log.stem} did not end in {_PATIENCE:.0f} s: see {child.log.parent}")
         time.sleep(0.05)
@@ -54,24 +52,49 @@ def wait(child: Child, needed: Sequence[Child] = ()) -> None:
         raise _failure(child)
 
 
+class Deployment:
+    """Topics of its own, and workers that run until the stack unwinds."""
+
+    def __init__(self, stack: ExitStack, servers: str, settings: Settings, logs: Path) -> None:
+        kafka = KafkaSettings(servers=servers, prefix=f"demo-{uuid.uuid4().hex[:8]}", partitions=WORKERS)
+        self.config = Config(stitching=settings, kafka=kafka, log=LogSettings(format="text"))
+        self._stack, self._logs, self._file = stack, logs, (logs / "settings.toml").absolute()
+        self._file.write_text(as_toml(self.config, {}), "utf-8")
+        self._kept: list[Child] = []
+        wait(self.start("topics", "topics", "create"))
+        for number in range(WORKERS):
+            self.keep(f"worker-{number + 1}", "worker", "--http-port", "0")
+
+    def start(self, name: str, *arguments: str | Path, module: str = "lanestitch") -> Child:
+        return start(self._stack, self._logs / f"{name}.log", module, *arguments, "--config", self._file)
+
+    def keep(self, name: str, *arguments: str | Path, module: str = "lanestitch") -> None:
+        """Start one that must not end."""
+        self._kept.append(self.start(name, *arguments, module=module))
+
+    def check(self) -> None:
+        _check(self._kept)
+
+    def wait(self, child: Child) -> None:
+        wait(child, self._kept)
+
+
 def through_workers(
     servers: str, settings: Settings, fragments: Path, trajectories: Path, rejects: Path, logs: Path
 ) -> None:
-    kafka = KafkaSettings(servers=servers, prefix=f"demo-{uuid.uuid4().hex[:8]}", partitions=WORKERS)
-    config = logs / "settings.toml"
-    config.write_text(as_toml(Config(stitching=settings, kafka=kafka, log=LogSettings(format="text")), {}), "utf-8")
     with ExitStack() as stack:
-
-        def command(name: str, *arguments: str | Path) -> Child:
-            return start(stack, logs / f"{name}.log", "lanestitch", *arguments, "--config", config.absolute())
-
-        wait(command("topics", "topics", "create"))
-        workers = [command(f"worker-{number + 1}", "worker", "--http-port", "0") for number in range(WORKERS)]
-        wait(command("replay", "replay", fragments.absolute(), "--finish"), workers)
+        deployment = Deployment(stack, servers, settings, logs)
+        deployment.wait(deployment.start("replay", "replay", fragments.absolute(), "--finish"))
         outputs = ("-o", trajectories.absolute(), "--rejects", rejects.absolute())
-        export = command("export", "export", *outputs, "--wait")
+        export = deployment.start("export", "export", *outputs, "--wait")
         stack.callback(_ask_to_leave, export)  # So that it removes its half-written files.
-        wait(export, workers)
+        deployment.wait(export)
+
+
+def _check(needed: Sequence[Child]) -> None:
+    for child in needed:
+        if child.process.poll() is not None:
+            raise _failure(child)
 
 
 def _ask_to_leave(child: Child) -> None:

@@ -58,7 +58,7 @@ def gather(records: Iterable[Fragment | Trajectory], view: View, extent: Extent)
     """The samples in view, for each corridor and direction. Memory follows what is in view, not the file."""
     roads: dict[Road, list[Samples]] = defaultdict(list)
     for record in records:
-        if not len(samples := _samples(record)):
+        if not len(samples := samples_in(record)):
             continue
         extent.add((record.corridor, record.direction), samples)
         if view.corridor not in (None, record.corridor) or view.direction not in (None, record.direction):
@@ -72,7 +72,7 @@ def gather(records: Iterable[Fragment | Trajectory], view: View, extent: Extent)
     return {road: np.concatenate(tracks, dtype=SAMPLE) for road, tracks in roads.items()}
 
 
-def _samples(record: Fragment | Trajectory) -> Samples:
+def samples_in(record: Fragment | Trajectory) -> Samples:
     time, x, y = (np.asarray(values, float) for values in (record.timestamp, record.x_position, record.y_position))
     if not time.shape == x.shape == y.shape:
         return np.zeros(0, SAMPLE)
