@@ -2,7 +2,10 @@
 
 import time
 
-from benchmarks.viewing import Page, viewing
+import pytest
+
+from benchmarks.viewing import PATIENCE, Page, viewing
+from lanestitch.lab.viewer import following
 from lanestitch.stream.records.public import Finish
 from tests.lab.viewer.tracks import seen
 from tests.support.workers import Deployment
@@ -52,3 +55,33 @@ def test_it_follows_the_road_through_a_silence_and_an_outage(browser, private_ka
 def test_missing_topics_are_told_before_the_page_opens(lanestitch, broker, prefix):
     printed = lanestitch("view", "--live", "--kafka", broker.servers, "--prefix", prefix, "--port", 0, status=1)
     assert (printed.out, "lanestitch topics create" in printed.err) == ("", True)
+
+
+def test_it_says_when_no_worker_takes_the_fragments_and_finds_new_topics(broker, prefix, tmp_path, store, monkeypatch):
+    monkeypatch.setattr(following, "_SURVEY_EVERY", 0.1)
+    monkeypatch.setattr(following, "_ASK_EVERY", 0.2)
+
+    def run_until(condition):
+        deadline = time.monotonic() + PATIENCE
+
+        def go_on():
+            assert time.monotonic() < deadline, store.outline()
+            if condition():
+                raise InterruptedError
+
+        with pytest.raises(InterruptedError):
+            topics.run(go_on)
+
+    def says(text):
+        return any(text in notice["text"] for notice in store.outline()["notices"])
+
+    with Deployment(broker.servers, prefix, tmp_path, {"kafka.partitions": 1}).create_topics() as deployment:
+        deployment.publish([seen(name, 0, 4, start=time.time() - 4) for name in "ab"])
+        with following.following(store, deployment.config) as topics:
+            run_until(lambda: says("No worker is taking the fragments"))
+            name = deployment.names.fragments
+            deployment.cluster.admin.delete_topics([name])[name].result()
+            run_until(lambda: says("Cannot read from Kafka"))
+            deployment.create_topics().restart_producer()
+            deployment.publish([seen("c", 0, 4, start=time.time() - 4)])
+            run_until(lambda: store.ask("SELECT 1 FROM tracks WHERE id = 'c'") and not says("Kafka"))

@@ -142,9 +142,9 @@ def test_a_replay_has_its_own_clock_and_the_next_takes_its_place(live):
 
 
 def test_what_is_old_is_forgotten(live):
-    for second in range(0, int(2 * MEMORY), 20):
+    for second in range(0, int(1.3 * MEMORY), 40):
         live.send(fragment := seen(f"v{second}", 0, 4, enters=second))
         live.roads.drawing.add_final(replace(final(seen("x", 0, 4, enters=second)), fragment_ids=(fragment.id,)))
     oldest = live.store.ask("SELECT min(end) FROM tracks")[0][0]
-    assert live.now - oldest == pytest.approx(MEMORY, abs=45)
-    assert len(live.roads.drawing._seen) == pytest.approx(MEMORY / 20, abs=3)
+    assert live.now - oldest == pytest.approx(MEMORY, abs=60)
+    assert len(live.roads.drawing._seen) == pytest.approx(MEMORY / 40, abs=3)

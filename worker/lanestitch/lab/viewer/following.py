@@ -3,11 +3,11 @@
 import contextlib
 import threading
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from confluent_kafka import KafkaException
+from confluent_kafka import KafkaError, KafkaException
 
 from lanestitch.edges.config.sections import Config
 from lanestitch.edges.kafka.clients.cluster import Cluster, Place, connected, patiently
@@ -15,7 +15,7 @@ from lanestitch.edges.kafka.clients.codec import Codec, despite_outages
 from lanestitch.edges.kafka.clients.librdkafka import error_of, place_of
 from lanestitch.edges.kafka.consuming.export import Results, fragment_in
 from lanestitch.edges.kafka.consuming.followers import Follower
-from lanestitch.edges.kafka.deployment.survey import survey
+from lanestitch.edges.kafka.deployment.survey import PartitionState, survey
 from lanestitch.edges.sorting import Sorter
 from lanestitch.edges.text import one_line
 from lanestitch.errors import LanestitchError
@@ -28,6 +28,8 @@ BACKLOG = 180.0
 
 _READ_FOR, _ASK_EVERY, _SURVEY_EVERY = 0.25, 2.0, 10.0
 _BEHIND = 5.0
+_SURVEYS_STILL = 3
+_STALLED = "no worker is taking the fragments, so vehicles stay provisional: see `lanestitch status`"
 _TIME_TO_LEAVE = 3.0
 
 
@@ -125,6 +127,8 @@ class Following:
         try:
             ends = reader.ends()
         except KafkaException as failure:
+            if error_of(failure).code() in (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError._UNKNOWN_PARTITION):
+                raise
             self._say("error", f"The broker is away, and the page goes on once it is back ({_cause(failure)})")
             self._is_away, self._asked = True, time.monotonic()
             return
@@ -174,13 +178,23 @@ class Following:
 
     def _survey(self) -> None:
         """On a thread of its own, as it waits out an outage."""
+        earlier: deque[list[PartitionState]] = deque(maxlen=_SURVEYS_STILL)
         while not self._closed.wait(_SURVEY_EVERY):
             try:
-                self._roads.problems = survey(self._cluster).problems
+                found = survey(self._cluster, with_owners=False)
+                is_stalled = len(earlier) == earlier.maxlen and any(map(_is_stalled, earlier[0], found.partitions))
+                self._roads.problems = [_STALLED] * is_stalled + found.problems
+                earlier.append(found.partitions)
             except KafkaException:
                 self._roads.problems = ()
+                earlier.clear()
             except LanestitchError as error:  # It needs more ACLs than the page does.
                 self._roads.problems = [one_line(f"the workers' state is unknown: {error}", self._secrets)]
+
+
+def _is_stalled(then: PartitionState, now: PartitionState) -> bool:
+    is_same = then[:2] == now[:2] and (then.watermark, then.open_fragments) == (now.watermark, now.open_fragments)
+    return is_same and now.stage == "segment" and 0 < then.lag <= now.lag
 
 
 def _cause(failure: Exception) -> str:

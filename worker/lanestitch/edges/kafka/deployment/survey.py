@@ -57,8 +57,10 @@ class Survey(NamedTuple):
     problems: list[str]
 
 
-def survey(cluster: Cluster) -> Survey:
-    owners, partitions, boards = patiently(cluster.owners), list[PartitionState](), dict[tuple[str, int], Board]()
+def survey(cluster: Cluster, *, with_owners: bool = True) -> Survey:
+    """What must outlive an outage goes without owners: librdkafka may abort if that question meets a lost broker."""
+    owners = patiently(cluster.owners) if with_owners else {}
+    partitions, boards = list[PartitionState](), dict[tuple[str, int], Board]()
     with reading(cluster) as reader:
         for names in cluster.names.stages:
             partitions += _stage(cluster, reader, names, owners, boards)
@@ -69,7 +71,10 @@ def survey(cluster: Cluster) -> Survey:
     roads |= {_road_of(each): each for stage, _, each in rows if stage == "corridor"}
     patience = max((float(board.settings["idle_timeout"]) for board in boards.values()), default=0.0)
     owned = {(each.stage, each.partition) for each in partitions if each.owner}
-    problems = [*_without_workers(partitions), *_disagreements([boards[each] for each in owned & boards.keys()])]
+    problems = [
+        *_without_workers(partitions if with_owners else []),
+        *_disagreements([boards[each] for each in owned & boards.keys()]),
+    ]
     for _, road in sorted(roads.items()):
         problems += dict.fromkeys(_problems_of(road, lags, patience))
     return Survey(partitions, [_road(road, segments) for _, road in sorted(roads.items())], problems)
