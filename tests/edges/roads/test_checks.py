@@ -48,6 +48,7 @@ NONSENSE = {
     "a date as digits": (ROAD.assign(timestamp=DIGITS + 20221122e6), {}, "date and time of day"),
     "a junction": (pd.concat([ROAD, ROAD.assign(id=ROAD.id + 5, x=ROAD.y + 700, y=ROAD.x - 700)]), {}, "junction"),
     "a side road": (pd.concat([ROAD, ROAD[ROAD.id < 50].assign(id=ROAD.id + 5, x=ROAD.y, y=ROAD.x)]), {}, "junction"),
+    "a fork": (pd.concat([ROAD, ROAD.assign(id=ROAD.id + 5, y=ROAD.y + ROAD.x * 0.45)]), {}, "veer.* junction"),
     "a roundabout": (roundabout(), {}, "roundabout"),
 }
 
@@ -75,6 +76,19 @@ def test_nonsense_is_refused_by_its_cause(name):
 def test_traffic_passes_in_silence(table, options, caplog):
     assert len(lanestitch.read(table, **options)) == 72
     assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("table", "doubt"),
+    [
+        (scaled(4).assign(timestamp=(ROAD.timestamp - START) * 9), "the lanes are 48 apart, too far for a road"),
+        (ROAD.assign(timestamp=np.rint((ROAD.timestamp - START) * 30)), "if they are frames"),
+    ],
+    ids=["a jam in pixels", "every third frame"],
+)
+def test_what_may_be_a_jam_gives_a_warning(table, doubt, caplog):
+    assert len(lanestitch.read(table)) == 72
+    assert doubt in caplog.text
 
 
 @pytest.mark.parametrize(

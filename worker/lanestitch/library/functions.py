@@ -106,6 +106,8 @@ def _source(source: Any) -> Source:
         return _source(source.collect())
     if getattr(getattr(source, "dtype", None), "names", None):
         return _source({name: source[name] for name in source.dtype.names})
+    if getattr(source, "ndim", None) == 2:  # Its columns go by number, as in a file with no header.
+        return _source({str(place): column for place, column in enumerate(source.T, 1)})
     if not isinstance(source, Iterable):
         raise TypeError(f"the source must be a table, a path or fragments, not {type(source).__name__}")
     if isinstance(source, Iterator):

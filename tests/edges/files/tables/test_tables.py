@@ -14,7 +14,19 @@ import pytest
 from lanestitch.edges import sorting
 from lanestitch.edges.files.tables import rows as text_rows
 from lanestitch.errors import LanestitchError, SettingsError
-from tests.edges.files.support import HEADER, START, document, faults, fragments, read, rows, save, table, traffic
+from tests.edges.files.support import (
+    HEADER,
+    START,
+    arrivals,
+    document,
+    faults,
+    fragments,
+    read,
+    rows,
+    save,
+    table,
+    traffic,
+)
 
 ROWS = rows(traffic())
 CLEAN = table(ROWS)
@@ -188,6 +200,12 @@ def test_a_bad_row_costs_only_itself(csv):
         (4, "id is empty"),
     ]
     assert [len(each.timestamp) for each in fragments(path)] == [30] * 9
+
+
+def test_detections_that_belong_to_no_track_are_one_reject(csv):
+    fault, *others = arrivals(csv(below_header("-1,5,5,5,1,,\n-1,6,6,6,1,,")))
+    assert (fault.payload, len(others)) == (b"-1,5,5,5,1,,\n-1,6,6,6,1,,", 9)
+    assert str(fault.record) == "id -1 is a placeholder, and names no vehicle, in 2 of the rows"
 
 
 def test_bad_rows_keep_their_lines_across_blocks(csv, monkeypatch):

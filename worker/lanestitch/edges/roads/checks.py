@@ -19,9 +19,12 @@ _CRAWL, _NO_ROAD = 0.6, 30.0
 _METRIC_WIDTH, _METRIC_LENGTH = 3.5, 8.0
 """The usual vehicle is smaller than this in metres, and larger in feet."""
 _TOO_WIDE, _TOO_LONG = 13.0, 110.0
+_WIDEST_LANE, _FOUR_LANES = 19.0, 36.0
 _TIGHTEST_BEND = 150.0
 _ACROSS = np.radians(30)
 _CROSSING = 0.1
+_VEER, _VEER_SLOPE, _VEERING = 30.0, 0.1, 0.3
+"""A track that moves sideways by so many feet, and so steeply, leaves the road. A ramp takes a smaller share."""
 _FEW = 3
 
 _PIXELS = "pixels (project them onto the ground first)"
@@ -50,8 +53,8 @@ def scale_fault(sketches: Sketches, tracks: Points, feet: float) -> str | None:
         return "the latitudes are beyond 90: are latitude and longitude swapped, or not in degrees?"
     length, width = _usual(sketches.length), _usual(sketches.width)
     if width * feet < _METRIC_WIDTH and length * feet < _METRIC_LENGTH:
-        return f"the usual vehicle is {length:g} by {width:g}, small for feet: for metres, give --units metres"
-    larger = f"{'feet (leave out --units metres), ' * (feet > 1)}{_PIXELS}, or {_SMALL_UNITS}"
+        return f"the usual vehicle is {length:.3g} by {width:.3g}, small for feet: for metres, give --units metres"
+    larger = _larger(feet)
     judged = (sketches.samples >= 5) & (np.ptp(sketches.t, axis=1) > 0)
     if judged.any():
         tracks, durations = tracks[judged], np.ptp(sketches.t[judged], axis=1)
@@ -75,7 +78,8 @@ def lane_fault(sketches: Sketches, along: Floats, across: Floats, feet: float) -
         if len(numbers) <= 12 and stays > 0.95 and np.abs(numbers).max() <= 20:
             seen = ", ".join(f"{number:g}" for number in numbers)
             return f"y is only ever {seen}: if it is a lane number, name its column with --columns lane=NAME"
-    spacing, speeds = _lane_spacing(along, across), np.ptp(along, axis=1) / np.ptp(sketches.t, axis=1)
+    gaps = _lane_gaps(along, across)
+    spacing, speeds = statistics.median_low(gaps or [np.nan]), np.ptp(along, axis=1) / np.ptp(sketches.t, axis=1)
     in_feet = _usual(sketches.width) > _METRIC_WIDTH or np.quantile(speeds, 0.9) > _TOO_FAST * 0.3048
     if feet == 1 and 2.6 < spacing < 4.4 and not in_feet:
         return f"the lanes are {spacing:.1f} apart, which is narrow in feet: are they in metres? Give --units metres"
@@ -86,7 +90,12 @@ def shape_fault(chords: Chords, line: Centreline | None) -> str | None:
     """With no line, the road is the x axis."""
     if not len(chords.track):
         return None
-    crossing = crossing_share(chords, line)
+    heading = 1.0 if line is None else line.heading(line.to_road((chords.start + chords.end) / 2)[0])
+    moves = chords.steps / heading
+    crosswise = np.bincount(chords.track, slant(moves) > _ACROSS) > np.bincount(chords.track) / 4
+    onwards, sideways = (np.abs(np.bincount(chords.track, each)) for each in (moves.real, moves.imag))
+    veering = np.count_nonzero(sideways > np.maximum(_VEER, _VEER_SLOPE * onwards)) / chords.tracks
+    crossing = np.count_nonzero(crosswise) / chords.tracks
     steps, same = chords.steps, chords.track[1:] == chords.track[:-1]
     turns = np.angle(steps[1:] / steps[:-1])
     tight = same & (np.abs(turns) * _TIGHTEST_BEND > np.abs(steps[1:])) & (np.abs(turns) < 2.5)
@@ -95,6 +104,8 @@ def shape_fault(chords: Chords, line: Centreline | None) -> str | None:
         sign = f"{crossing:.0%} of the moving tracks cross the main direction of motion"
     elif line is not None and turning > 0.25:
         sign = f"{turning:.0%} of the moving tracks turn sharply"
+    elif veering > _VEERING and chords.tracks > 2 * _FEW:
+        sign = f"{veering:.0%} of the moving tracks veer off the main direction of motion"
     else:
         return None
     return (
@@ -103,21 +114,25 @@ def shape_fault(chords: Chords, line: Centreline | None) -> str | None:
     )
 
 
-def crossing_share(chords: Chords, line: Centreline | None) -> float:
-    heading = 1.0 if line is None else line.heading(line.to_road((chords.start + chords.end) / 2)[0])
-    across = np.bincount(chords.track, slant(chords.steps / heading) > _ACROSS)
-    return np.count_nonzero(across > np.bincount(chords.track) / 4) / max(chords.tracks, 1)
-
-
 def doubts(sketches: Sketches, along: Floats, across: Floats, feet: float) -> Iterator[str]:
     """What is odd, but may be true."""
     if (width := _usual(sketches.width)) * feet < _METRIC_WIDTH:
         yield f"the usual vehicle is {width:g} wide, narrow for feet; if it is metres, add --units metres"
     speeds = np.ptp(along, axis=1) / np.ptp(sketches.t, axis=1)
-    if np.median(sketches.step) == 1 and np.median(sketches.samples) > 10 and np.quantile(speeds, 0.9) < 15:
-        yield "the times count in ones, and all is slow: if they are frames, give --columns frame=NAME and --frame-rate"
-    if (spacing := _lane_spacing(along, across)) > 19 and np.median(speeds) > 110:
-        yield f"the lanes are {spacing / feet:.0f} apart, and all is fast: are the positions in pixels?"
+    if not (sketches.t % 1).any() and np.median(sketches.samples) > 10 and np.quantile(speeds, 0.9) < 15:
+        yield "all is slow, and the times are whole: if they are frames, give --columns frame=NAME and --frame-rate"
+    travel = along[:, -1] - along[:, 0]
+    one_way = travel * (np.sign(travel).sum() or 1) >= 0
+    along, across = along[one_way], across[one_way]
+    zoom = max(1.0, float(np.ptp(np.quantile(np.median(across, axis=1), [0.05, 0.95]))) / _FOUR_LANES)
+    gaps = _lane_gaps(along, across / zoom)
+    # Two lanes may have an empty one between them.
+    if gaps and (spacing := zoom * min(gaps)) > _WIDEST_LANE and (len(gaps) > 1 or np.median(speeds) > 110):
+        yield f"the lanes are {spacing / feet:.0f} apart, too far for a road. Are the positions in {_larger(feet)}?"
+
+
+def _larger(feet: float) -> str:
+    return f"{'feet (leave out --units metres), ' * (feet > 1)}{_PIXELS}, or {_SMALL_UNITS}"
 
 
 def _is_clock(seconds: Floats) -> bool:
@@ -147,8 +162,8 @@ def _too_slow(tracks: Points, velocity: Points, feet: float) -> str | None:
     return None
 
 
-def _lane_spacing(along: Floats, across: Floats) -> float:
-    """NaN unless the tracks keep to a few narrow bands that run side by side, as those of two cameras would not."""
+def _lane_gaps(along: Floats, across: Floats) -> list[float]:
+    """None unless the tracks keep to a few narrow bands that run side by side, as those of two cameras would not."""
     order = np.median(across, axis=1).argsort()[:: max(1, len(across) // 200)]
     places = np.median(across[order], axis=1)
     stretches = np.digitize(along[order], np.quantile(along, np.linspace(0, 1, 9)[1:-1]))
@@ -157,10 +172,8 @@ def _lane_spacing(along: Floats, across: Floats) -> float:
     sparse = np.append(places[skip:] - places[:-skip] > 1.2, np.zeros(skip, bool))[: len(places)]
     bands = np.split(np.arange(len(places)), np.flatnonzero(sparse) + 1)
     bands = [each for each in bands if len(each) >= max(2, len(places) / 20) and len(np.unique(stretches[each])) >= 7]
-    gaps = np.diff([np.median(places[band]) for band in bands])
-    if not len(gaps) or sum(map(len, bands)) < 0.7 * len(places):
-        return np.nan
-    return statistics.median_low(gaps.tolist())  # type: ignore[no-any-return]
+    gaps: list[float] = np.diff([np.median(places[band]) for band in bands]).tolist()
+    return gaps if sum(map(len, bands)) >= 0.7 * len(places) else []
 
 
 def _usual(sizes: Floats) -> float:

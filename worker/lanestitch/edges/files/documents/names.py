@@ -35,7 +35,9 @@ ALIASES: Mapping[str, tuple[str, ...]] = {
 }
 """For each field, its other names, best first."""
 
-_LAST_RESORT = {"x_position": ("local_x",), "y_position": ("local_y",), "timestamp": ("elapsed", "seconds")}
+_LAST_RESORT = {"id": "tracker_id agent_id target_id", "timestamp": "elapsed seconds", "longitude": "gps_lon"}
+_LAST_RESORT |= {"x_position": "local_x world_x x_coord longitudinal", "y_position": "local_y world_y y_coord lateral"}
+_LAST_RESORT |= {"latitude": "gps_lat"}
 
 ALONG = {"x_position": 0.0, "x_front": 1.0, "x_centre": 0.5, "longitude": 0.0}
 """The fields that give x, and the share of the vehicle's length by which each lies ahead of its rear."""
@@ -104,7 +106,7 @@ def candidates(field: str, names: Sequence[str], chosen: Mapping[str, str]) -> l
         alike = [place for place, name in enumerate(names) if plain(wanted) and plain(name) == plain(wanted)]
         return exact or alike or [place for place in range(len(names)) if wanted == str(place + 1)]
     taken = {plain(name) for name in chosen.values()}
-    for ours in (field, *ALIASES[field]), _LAST_RESORT.get(field, ()):
+    for ours in (field, *ALIASES[field]), _LAST_RESORT.get(field, "").split():
         ranks = {plain(name): rank for rank, name in reversed(list(enumerate(ours)))}
         found = [
             (ranks[stem(name)], ours.index(name) if name in ours else len(ours), place)

@@ -23,13 +23,13 @@ def suffix_of(path: StrPath, packed: tuple[str, ...] = _PACKED) -> str:
 
 def format_of(path: StrPath, *, writing: bool = False) -> Format | None:
     """None for a pipe, a device or an archive whose name does not tell."""
+    if Path(path).is_dir() and not is_pipe(path):
+        raise SettingsError(f"{path} is a folder, and a file is needed{'' if writing else ': name the files in it'}")
     known, suffix = (_WRITTEN, suffix_of(path, (".gz",))) if writing else (READ, suffix_of(path))
     if suffix in known:
         return known[suffix]
     if is_pipe(path) or is_device(path) or (not writing and Path(path).suffix.lower() == ".zip"):
         return None
-    if Path(path).is_dir():
-        raise SettingsError(f"{path} is a folder, and a file is needed")
     advice = "; save the sheet as CSV" if suffix in {".xls", ".xlsx", ".ods"} and not writing else ""
     raise SettingsError(f"{path}: the name must end in .jsonl, .json, .avro, .csv or .parquet{advice}")
 

@@ -49,26 +49,14 @@ class Samples:
 
     def gather(self) -> Iterator[Found]:
         """Read the table, and give its bad rows."""
-        places, header = self._columns.places, self._table.header
+        places = self._columns.places
         words = [places[field] for field in (*self._names, *self._said_once, *self.labels)]
         numbers, bad = [places[each] for each in self._numeric], list[Found]()
         for batch in self._table.batches(numbers, words, self._columns.numbers.decimal):
             if not isinstance(batch, Batch):
                 bad.append(batch)
                 continue
-            if len(batch.lines):
-                faults: dict[int, str] = {}
-                values = [self._numbers(field, batch, faults) for field in self._numeric]
-                ids = self._words("id", batch)
-                dropped = ids.meaning(lambda name: not name or name in NO_ID)
-                # A row with neither an id nor a place is a frame in which nothing was seen.
-                for row in np.flatnonzero(dropped & ~(np.isnan(values[1]) & np.isnan(values[2]))).tolist():
-                    faults[row] = NO_ID_DETAIL if ids.words[ids.codes[row]] else f"{header[places['id']]} is empty"
-                for row, detail in faults.items():
-                    fault, dropped[row] = BadRecord(Reason.INVALID, detail, ids.words[ids.codes[row]] or None), True
-                    bad.append((fault, f"{self._table.name}:{batch.lines[row]}", self._original(batch, row)))
-                if not dropped.all():
-                    self._shelve(batch, values, np.flatnonzero(~dropped))
+            bad += self._take(batch) if len(batch.lines) else ()
             yield from sorted(bad, key=lambda found: int(found[1].rpartition(":")[2]))
             bad.clear()
 
@@ -90,6 +78,23 @@ class Samples:
                 tracks, counts, contents, held = [], [], [], 0
         if tracks:
             yield tracks, counts, np.frombuffer(b"".join(contents)).reshape(-1, len(self.fields)).T.copy()
+
+    def _take(self, batch: Batch) -> Iterator[Found]:
+        faults: dict[int, str] = {}
+        values, ids = [self._numbers(field, batch, faults) for field in self._numeric], self._words("id", batch)
+        empty, unnamed = ~ids.meaning(bool), ids.meaning(NO_ID.__contains__)
+        seen = ~(np.isnan(values[1]) & np.isnan(values[2]))  # A row with neither an id nor a place is an empty frame.
+        title = self._table.header[self._columns.places["id"]]
+        faults |= dict.fromkeys(np.flatnonzero(empty & seen).tolist(), f"{title} is empty")
+        rejects = [([row], detail) for row, detail in faults.items() if not (unnamed[row] and seen[row])]
+        if rows := np.flatnonzero(unnamed & seen).tolist():  # Trackers write so many that a reject each would alarm.
+            rejects.append((rows, f"{NO_ID_DETAIL}, in {len(rows):,} of the rows"))
+        for rows, detail in rejects:
+            fault, empty[rows] = BadRecord(Reason.INVALID, detail, ids.words[ids.codes[rows[0]]] or None), True
+            text = b"\n".join(self._original(batch, row) for row in rows)
+            yield fault, f"{self._table.name}:{batch.lines[rows[0]]}", text
+        if len(kept := np.flatnonzero(~(empty | unnamed))):
+            self._shelve(batch, values, kept)
 
     def _shelve(self, batch: Batch, values: list[Floats], rows: np.typing.NDArray[np.intp]) -> None:
         for field, known in self.labels.items():
