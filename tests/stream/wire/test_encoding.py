@@ -54,7 +54,7 @@ def test_arrays_of_any_type_and_stride_are_written_as_doubles():
         {"timestamp": None},
         {"timestamp": [[1.0], [2.0]]},
         {"x_position": ["far"]},
-        {"id": 7},
+        {"id": 7.5},
         {"id": "\ud800"},
         {"corridor": None},
         {"direction": 2**70},

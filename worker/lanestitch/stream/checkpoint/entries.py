@@ -8,27 +8,13 @@ from functools import partial
 from typing import Any
 
 from lanestitch.errors import CheckpointError
+from lanestitch.stream.wire.avro import schema
 from lanestitch.stream.wire.internal import read, write
 
 Datum = dict[str, Any]
 
-KINDS = {
-    "partition": "PartitionState",
-    "corridor": "CorridorState",
-    "segment": "SegmentState",
-    "road": "RoadState",
-    "cursors": "Cursors",
-    "places": "Places",
-    "calibration": "Calibration",
-    "survey": "StoredSurvey",
-    "items": "Items",
-    "nodes": "Nodes",
-    "flow": "Flow",
-    "identities": "Identities",
-    "draft": "Draft",
-    "leg": "StoredLeg",
-}
-"""The nullable fields of the checkpoint schema, and their types."""
+KINDS = tuple(field["name"] for field in schema("checkpoint").definition["fields"] if isinstance(field["type"], list))
+"""Each entry fills one of the checkpoint schema's nullable fields."""
 
 
 class Checkpoint:
@@ -156,10 +142,7 @@ def open_entries(entries: Mapping[str, bytes]) -> dict[str, Stored]:
 
 
 def seal(key: str, content: Datum) -> bytes:
-    kind = key.rsplit("/", 2)[1]
-    # Naming the branch spares fastavro a second pass over the content to find it.
-    datum = dict.fromkeys(KINDS) | {kind: (f"lanestitch.{KINDS[kind]}", content), "checksum": bytes(4)}
-    body = write("checkpoint", datum)[:-4]
+    body = write("checkpoint", {key.rsplit("/", 2)[1]: content, "checksum": b""})
     return body + _checksum(body)
 
 

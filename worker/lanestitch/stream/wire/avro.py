@@ -2,16 +2,17 @@
 
 import io
 import json
-from functools import cache
-from itertools import groupby
+import math
+import struct
+from collections.abc import Callable
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import fastavro
-import numpy as np
 from fastavro.schema import fingerprint
 
-from lanestitch.stream.wire.avro_reader import IN_PLACE
+from lanestitch.stream.wire import generated
 from lanestitch.stream.wire.canonical import canonical
 
 Datum = dict[str, Any]
@@ -32,48 +33,41 @@ class Schema:
         self.definition: Datum = json.loads(text)
         self.canonical: Datum = canonical(text)
         self.header = header_of(self.canonical)
-        self.parsed = fastavro.parse_schema(self.definition)
-        # numpy writes the arrays of samples, and fastavro each run of fields between them.
-        self._runs: list[tuple[np.dtype[Any] | None, Any]] = []
-        named: Datum = {}
-        for items, fields in groupby(self.definition["fields"], _array_type):
-            if items is None:
-                run = self.definition | {"name": f"Run{len(self._runs)}", "fields": list(fields)}
-                self._runs.append((None, fastavro.parse_schema(run, named)))
-            else:
-                self._runs += [(IN_PLACE[items], field["name"]) for field in fields]
+
+    @cached_property
+    def parsed(self) -> Any:
+        return fastavro.parse_schema(self.definition)
 
     def encode(self, datum: Datum) -> bytes:
         """Raises TypeError, ValueError or OverflowError for a value that the schema cannot hold."""
-        stream = io.BytesIO()
-        stream.write(self.header)
-        for dtype, run in self._runs:
-            if dtype is None:
-                fastavro.schemaless_writer(stream, run, datum)
-                continue
-            values = np.asarray(datum[run], dtype)
-            if values.ndim != 1:
-                raise ValueError(f"{run} must be an array of numbers")
-            if len(values):
-                stream.write(write_long(len(values)))
-                stream.write(values.tobytes())
-            stream.write(b"\0")
-        return stream.getvalue()
+        parts = [self.header]
+        try:
+            self._write(datum, parts.append)
+        except (AttributeError, KeyError, struct.error) as fault:
+            raise TypeError(f"a {self.definition['name']} lacks a value, or cannot hold one: {fault}") from None
+        return b"".join(parts)
 
     def decode(self, payload: bytes, reader: "Schema | None" = None) -> Datum:
         """For what lanestitch itself wrote. Raises ValueError on bad bytes, or on another schema's fingerprint."""
         if not payload.startswith(self.header):
             raise ValueError("its header is not that of this schema")
-        stream = io.BytesIO(payload)
-        stream.seek(HEADER_BYTES)
-        resolved = None if reader is None or reader is self else reader.parsed
         try:
-            datum: Datum = fastavro.schemaless_reader(stream, self.parsed, resolved)  # type: ignore[assignment]
-        except (EOFError, IndexError, OverflowError):
-            raise ValueError("it is cut short or corrupt") from None
-        if stream.tell() != len(payload):
-            raise ValueError("bytes follow its last field")
-        return datum
+            datum, end = self._read(payload, HEADER_BYTES)
+        except (LookupError, ValueError, struct.error):
+            end = math.inf
+        if end != len(payload):
+            raise ValueError("it is cut short or corrupt" if end > len(payload) else "bytes follow its last field")
+        if reader is not None and reader is not self:
+            datum = fastavro.schemaless_reader(io.BytesIO(payload[HEADER_BYTES:]), self.parsed, reader.parsed)
+        return cast(Datum, datum)
+
+    @cached_property
+    def _write(self) -> Callable[[Datum, Callable[[bytes], object]], None]:
+        return generated.writer(self.definition)
+
+    @cached_property
+    def _read(self) -> Callable[[bytes, int], tuple[Any, float]]:
+        return generated.reader(self.definition)
 
 
 @cache
@@ -84,16 +78,3 @@ def schema(name: str) -> Schema:
 def header_of(canonical_schema: Any) -> bytes:
     text = json.dumps(canonical_schema, separators=(",", ":"), ensure_ascii=False)
     return MARKER + bytes.fromhex(fingerprint(text, "CRC-64-AVRO"))
-
-
-def write_long(number: int) -> bytearray:
-    bits, encoded = (number << 1) ^ (number >> 63), bytearray()
-    while bits > 127:
-        encoded.append(bits & 127 | 128)
-        bits >>= 7
-    encoded.append(bits)
-    return encoded
-
-
-def _array_type(field: Datum) -> str | None:
-    return next((items for items in IN_PLACE if field["type"] == {"type": "array", "items": items}), None)

@@ -1,11 +1,10 @@
 """Pieces and packed fragments as bytes, for handoffs and checkpoints."""
 
 from collections.abc import Iterable
-from functools import cache
+from operator import itemgetter
 
 from lanestitch.stream.records.pieces import PackedFragment, Piece
 from lanestitch.stream.wire.internal import read, write
-from lanestitch.stream.wire.packed_avro import write_array
 
 _PIECE_FIELDS = (
     "segment",
@@ -19,6 +18,7 @@ _PIECE_FIELDS = (
     "offsets",
     "survey",
 )
+_FRAGMENT_VALUES = itemgetter(*PackedFragment._fields)
 
 
 def encode_piece(piece: Piece) -> bytes:
@@ -41,13 +41,9 @@ def decode_piece(payload: bytes) -> Piece:
 
 
 def encode_fragments(fragments: Iterable[PackedFragment]) -> bytes:
-    return _before_fragments() + write_array(fragments)
+    names = PackedFragment._fields
+    return write("packed_fragments", {"fragments": [dict(zip(names, each)) for each in fragments]})  # noqa: B905
 
 
 def decode_fragments(payload: bytes) -> list[PackedFragment]:
-    return [PackedFragment(**datum) for datum in read("packed_fragments", payload)["fragments"]]
-
-
-@cache
-def _before_fragments() -> bytes:
-    return write("packed_fragments", {"fragments": []})[:-1]
+    return [PackedFragment._make(_FRAGMENT_VALUES(datum)) for datum in read("packed_fragments", payload)["fragments"]]
