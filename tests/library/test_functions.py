@@ -48,6 +48,10 @@ def test_every_source_gives_the_same_fragments(name):
     assert found[["id", "timestamp", "x_position", "y_position"]].to_numpy() == pytest.approx(ROAD.to_numpy(), abs=1e-6)
 
 
+def test_an_array_names_its_columns_by_number():
+    assert len(lanestitch.read(ROAD.to_numpy(), columns={"id": 1, "t": 2, "x": 3, "y": 4})) == 12
+
+
 @pytest.mark.parametrize("form", ["csv", "parquet"])
 def test_time_spans_count_from_zero(tmp_path, form):
     spans = ROAD.assign(timestamp=MOMENTS - MOMENTS.min())
@@ -63,6 +67,7 @@ def test_a_result_is_a_table_with_lanes_and_speeds():
     assert table.equals(before)
     samples = result.to_pandas()
     assert len(samples) == result.to_arrow().num_rows == sum(len(each.timestamp) for each in result)
+    assert result.to_arrow()["continues"].type == pa.string()
     usual = samples[samples.direction == 1].groupby("lane")[["y_position", "speed"]].median()
     assert usual.to_numpy() == pytest.approx(np.array([[-44, 96], [-32, 88], [-20, 80]]), abs=1)
     assert vehicles(lanestitch.stitch(lanestitch.read(table))) == WHOLE
@@ -104,7 +109,7 @@ def test_a_fragment_takes_whole_numbers_and_datetimes(times):
         (ROAD.rename(columns={"id": "car"}), {}, lanestitch.LanestitchError, "(?s)no column for id.* car, .*In Python"),
         (ROAD, {"unit": "m"}, ValueError, "there is no option 'unit'"),
         ({"id": [1], "t": [1, 2]}, {}, lanestitch.LanestitchError, "as many values"),
-        (ROAD.to_numpy(), {}, TypeError, "not ndarray"),
+        (ROAD.x, {}, TypeError, "not float"),
     ],
 )
 def test_a_wrong_call_names_the_cause(source, options, error, message):

@@ -89,6 +89,7 @@ def test_an_array_is_read_across_any_cut(file, monkeypatch, chunk):
         ('{"id": "a", "timestamp": [1', Reason.UNDECODABLE, "it is cut short"),
         ("[1, 2]", Reason.UNDECODABLE, "not a JSON object"),
         ("[" * 100_000, Reason.UNDECODABLE, "nests too deep"),
+        (json.dumps(dict.fromkeys(range(20_000))), Reason.OVER_LIMIT, "it has over 16,384 fields"),
         ('{"id": "a"}', Reason.INVALID, "it has no timestamp, x_position, y_position"),
         (json.dumps(document("a") | {"direction": 2}), Reason.INVALID, "direction must be 1 or -1, not 2"),
         (json.dumps(document("a") | {"x_position": 7}), Reason.INVALID, "x_position must be an array"),

@@ -157,6 +157,7 @@ def test_other_names_need_columns(csv):
         (gzip.compress(CLEAN.encode())[:-20], "in.csv is truncated"),
         (b"PK\x03\x04 and so on", "in.csv is a zip archive that cannot be read"),
         ("id,t,x,y" + ",c" * 200_000 + "\n", "in.csv:1: .* 16,384 columns"),
+        ("id t x y" + " c" * 200_000 + "\n", "in.csv:1: .* 16,384 columns"),
         ("id,t,x_px,y_px\na,1,1,3\n", "in.csv:1: column 'x_px' is in pixels"),
         ("1,0.0,5,3\n1,0.1,14,3\n", r"in.csv:1: no column for id .* its columns are 1, 2, 3, 4"),
     ],

@@ -38,7 +38,8 @@ def write_table(path: StrPath, columns: Columns, named_by: contextlib.ExitStack 
 
 def as_arrow(columns: Columns) -> Any:
     pa = arrow("to_arrow()")
-    return pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
+    kinds = {name: "string" for name, values in columns.items() if values.dtype == object}  # Even with no value.
+    return pa.table({name: pa.array(values, kinds.get(name), from_pandas=True) for name, values in columns.items()})
 
 
 def _rows(columns: Columns) -> Iterator[tuple[Any, ...]]:

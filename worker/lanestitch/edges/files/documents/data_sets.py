@@ -45,7 +45,7 @@ LAYOUTS = {
     "ngsim": Layout(
         "NGSIM",
         "Local_X Local_Y",
-        "Frame_ID Total_Frames|Tot_Frames Global_Time|Epoch_ms Global_X v_Length|Veh_Len v_Width|Veh_Wid v_Class "
+        "Frame_ID Total_Frames|Tot_Frames Global_Time|Epoch_ms Lane_ID v_Length|Veh_Len v_Width|Veh_Wid v_Class "
         "v_Vel|Vehicle_Velocity v_Acc|Vehicle_Acceleration Lane_Identification Preceding|Preceeding|Preceding_Vehicle "
         "Space_Headway|Space_Hdwy|Spacing Time_Headway|Time_Hdwy|Headway",
         {"timestamp": "Global_Time|Epoch_ms", "x_front": "Local_Y", **_LOCAL, "corridor": "Location"}

@@ -9,7 +9,7 @@ from typing import Any
 
 import orjson
 
-from lanestitch.edges.files.io.source import CHUNK, LONGEST_RECORD, Legacy
+from lanestitch.edges.files.io.source import CHUNK, LONGEST_RECORD, MOST_COLUMNS, Legacy
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import BadRecord, Reason
 
@@ -69,7 +69,10 @@ def parse(text: bytes, source: str, legacy: Legacy) -> Document | BadRecord:
             return BadRecord(Reason.UNDECODABLE, f"not JSON: {fault}")
         except (ValueError, RecursionError):
             return BadRecord(Reason.UNDECODABLE, "not JSON that can be read: it nests too deep or has a huge number")
-    return document if type(document) is dict else BadRecord(Reason.UNDECODABLE, "not a JSON object")
+    if type(document) is not dict:
+        return BadRecord(Reason.UNDECODABLE, "not a JSON object")
+    wide = len(document) > MOST_COLUMNS
+    return BadRecord(Reason.OVER_LIMIT, f"it has over {MOST_COLUMNS:,} fields") if wide else document
 
 
 def _lines(stream: io.BufferedReader) -> Iterator[tuple[int, bytes]]:

@@ -22,7 +22,7 @@ from lanestitch.edges.files.io.formats import READ, Format, StrPath, format_of, 
 from lanestitch.edges.files.io.progress import progress_bar
 from lanestitch.errors import LanestitchError
 
-LONGEST_RECORD = 64 << 20
+LONGEST_RECORD, MOST_COLUMNS = 64 << 20, 1 << 14
 CHUNK = 1 << 18
 AVRO_MAGIC = b"Obj\x01"
 

@@ -27,11 +27,10 @@ def read_centreline(source: Any) -> Points:
             else getattr(source, "__geo_interface__", source)
         )
         pairs = _joined(_lines(pairs)) if isinstance(pairs, dict) else np.asarray(pairs)
-        points: Points = np.array([complex(*pair[:2]) for pair in pairs], complex)
+        points: Points = np.array([complex(float(pair[0]), float(pair[1])) for pair in pairs], complex)
     except (ValueError, TypeError, LookupError, RecursionError, Ambiguous) as fault:
         raise LanestitchError(f"{name} is not a centreline: {fault!s:.200}") from None
-    points = points.compress(np.diff(points, prepend=np.inf) != 0)
-    if len(points) < 2 or not np.isfinite(points).all():
+    if not np.isfinite(points).all() or len(points := points.compress(np.diff(points, prepend=np.inf) != 0)) < 2:
         raise LanestitchError(f"{name} is not a centreline: it needs two points or more, each with both its numbers")
     return points
 

@@ -81,7 +81,7 @@ class Columns:
         self.dates = any(map(is_dated, cells)) and options.frame_rate is None
         if "timestamp" in self.places and not rounded and options.frame_rate is None:
             unit = "s" if self.dates else options.time_unit or unit_of(self._title("timestamp"))
-            whole = not any(re.search(r"[.,]\d{1,2}$", cell.removesuffix(".0")) for cell in cells)
+            whole = not any(re.search(r"[.,]\d\d?$|\d{4}[.,]", cell.removesuffix(".0")) for cell in cells)
             return unit if unit in PER_SECOND else layout.facts.time_unit if layout and whole else None
         self.frame_rate = options.frame_rate or (layout.facts.frame_rate if layout else None)
         cause = "no column has times"

@@ -22,8 +22,8 @@ from lanestitch.edges.files.documents.options import NO_OPTIONS, InputOptions
 from lanestitch.edges.files.io.extras import arrow
 from lanestitch.edges.files.io.formats import StrPath, label
 from lanestitch.edges.files.io.json_text import Found
-from lanestitch.edges.files.io.source import LONGEST_RECORD, Legacy, as_text, open_bytes
-from lanestitch.edges.files.tables.table import MOST_COLUMNS, SAMPLE, Batch, Column, Table, Words
+from lanestitch.edges.files.io.source import LONGEST_RECORD, MOST_COLUMNS, Legacy, as_text, open_bytes
+from lanestitch.edges.files.tables.table import SAMPLE, Batch, Column, Table, Words
 from lanestitch.edges.files.tables.typed import from_arrow
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import BadRecord, Reason
@@ -33,7 +33,8 @@ Row = tuple[int, list[str], bytes]
 
 BLOCK, WORTH_ARROW = 1 << 21, 1 << 17
 _DELIMITERS = ",;\t| "
-_HEADER_WITHIN = 100
+_HEADER_WITHIN, _NO_TITLE = 100, 1000
+"""Lines; and the cells of one that cannot stand above the header."""
 _NUMBER = re.compile(r"\s*[-+]?[\d.,]+([eE][-+]?\d+)?\s*")
 _LINE_END = re.compile(rb"\r\n?|\n")
 _CUT = b"\0cut: "
@@ -155,7 +156,8 @@ class TextTable(Table):
         """Its rank, line, delimiter and names, and the lines that hold no rows."""
         best = None
         for number, line in enumerate(lines[:_HEADER_WITHIN], 1):
-            if line.startswith(_CUT) or max(map(line.count, b",;\t|")) >= MOST_COLUMNS or len(line) > BLOCK:
+            cells = max(*map(line.count, b",;\t|"), len(line.split(None, MOST_COLUMNS)) - 1)
+            if line.startswith(_CUT) or cells >= MOST_COLUMNS or len(line) > BLOCK:
                 limits = f"{MOST_COLUMNS:,} columns or {BLOCK >> 20} MB"
                 raise LanestitchError(f"{self.name}:{number}: the line has more than a header may: {limits}")
             for delimiter in _DELIMITERS if line.strip() else ():
@@ -166,7 +168,7 @@ class TextTable(Table):
                 rank = (len(lacking(names)), -len(names) if delimiter != " " or skipped < number else 0)
                 if best is None or rank < best[0]:
                     best = (rank, number, delimiter, names, skipped)
-            if best and not best[0][0]:
+            if best and (not best[0][0] or cells > _NO_TITLE):
                 break
         return best or ((0, 0), 0, ",", [], 0)
 

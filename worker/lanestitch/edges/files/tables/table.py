@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from lanestitch.edges.files.documents.values import unwrapped
 from lanestitch.edges.files.io.json_text import Found
+from lanestitch.edges.files.io.source import MOST_COLUMNS
 from lanestitch.edges.roads.given import Floats
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import seconds_of
 
 BATCH = 1 << 16
 SAMPLE = 1000
-MOST_COLUMNS = 1 << 14
 
 
 class Words(NamedTuple):
