@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks import delay, long_road, preview, solver, spread, stitching, workers
+from benchmarks import delay, long_road, preview, service, solver, spread, stitching, workers
 from benchmarks.bench import Bench
 from benchmarks.figures import Figure
 from benchmarks.page import PAGE, hardware, refreshed
@@ -24,6 +24,7 @@ MEASUREMENTS: dict[str, Callable[[Bench], Iterable[Figure]]] = {
     "delay": delay.delay,
     "preview": preview.preview,
     "worker": workers.one_worker,
+    "first-release": service.against_release,
     "second-worker": workers.second_worker,
     "takeover": workers.takeovers,
     "jam": workers.jam,

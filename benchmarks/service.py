@@ -4,13 +4,15 @@ import os
 import re
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.bench import Bench, time_of
-from benchmarks.deployment import PATIENCE, Deployment, WorkerProcess
+from benchmarks.bench import Bench, count_fragments, records_of, time_of
+from benchmarks.deployment import LANESTITCH, PATIENCE, Deployment, WorkerProcess
+from benchmarks.figures import Figure
+from benchmarks.release import QUEUE, RELEASE, first_release
 from lanestitch.edges.kafka.clients.reader import reading
 from lanestitch.edges.kafka.deployment.progress import Finishes
 from lanestitch.edges.kafka.producing.publisher import Publisher
@@ -81,6 +83,26 @@ def new_service(bench: Bench, settings: dict[str, object] | None = None) -> Iter
         yield Service(deployment, PATIENCE + 1500 * bench.scale)
     finally:
         deployment.close()
+
+
+def against_release(bench: Bench) -> Iterator[Figure]:
+    """A worker's CPU time for each fragment, beside the first release's."""
+    records = records_of(bench.simulated(QUEUE))
+    first, own = (_seconds_a_fragment(bench, records, program) for program in (first_release(bench), LANESTITCH))
+    yield Figure("worker_first", f"A worker of {RELEASE}, CPU time a fragment", 1e6 * first, "µs")
+    yield Figure("worker_own", "A worker, CPU time a fragment", 1e6 * own, "µs")
+    yield Figure("worker_ratio", f"A worker's CPU time over that of {RELEASE}", own / first, "x", at_most=0.5)
+
+
+def _seconds_a_fragment(bench: Bench, records: list[Input], program: Sequence[str]) -> float:
+    """Of all threads, from the process's start through a backlog and its finish."""
+    with new_service(bench) as service:
+        service.publish(records)
+        worker = service.deployment.start_worker(program=program)
+        service.wait_until_drained()
+        service.publish_finish()
+        service.wait_until_drained()
+        return cpu_seconds(worker) / count_fragments(records)
 
 
 def cpu_seconds(worker: WorkerProcess) -> float:
