@@ -48,6 +48,16 @@ def test_it_is_a_dictionary_in_the_order_of_setting(seed, files):
         stored[60]
 
 
+def test_it_tells_which_keys_have_come_or_gone():
+    stored = Store(500, len)
+    stored.update({1: b"a", 2: b"b"})
+    assert (stored.touched(), stored.touched()) == ({1, 2}, set())
+    del stored[1]
+    stored[3] = b"c"
+    stored.defer([4], list)
+    assert stored.touched() == {1, 3, 4}
+
+
 def test_deferred_values_are_made_together_once_and_only_if_asked_for():
     stored, make = Store(500, len), mock.Mock(return_value=[b"a", b"b", b"c", b"d"])
     stored.defer([1, 2, 3, 4], make)

@@ -45,6 +45,8 @@ class AssemblyTask:
     def accept(self, message: bytes) -> Iterator[Trajectory | Reject]:
         heading = read_heading(message)
         owner = owner_key(*heading.vehicle)
+        if heading.span and owner not in self._keys:
+            self._starts[owner] = heading.span[0]
         self._hold(owner, heading, message)
         duration = heading.span[1] - self._start_of(owner) if heading.span else 0.0
         if not (heading.is_last_part and is_due(heading.ending, duration, self._context)):

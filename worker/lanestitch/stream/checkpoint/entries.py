@@ -99,14 +99,15 @@ class Singles:
         self._content: Callable[[str], Datum] = lambda key: content(int(key.rpartition("/")[2]))
         self._stored: set[int] = set()
 
-    def sync(self) -> None:
-        current = set(self._values)
-        for number in sorted(self._stored ^ current):
-            if number in self._stored:
-                self._checkpoint.drop(f"{self._prefix}/{number}")
-            else:
+    def sync(self, touched: Iterable[int] | None = None) -> None:
+        """`touched` spares a search for those that may have come or gone."""
+        for number in sorted(self._stored.symmetric_difference(self._values) if touched is None else touched):
+            if number in self._values and number not in self._stored:
+                self._stored.add(number)
                 self._checkpoint.put(f"{self._prefix}/{number}", self._content)
-        self._stored = current
+            elif number in self._stored and number not in self._values:
+                self._stored.remove(number)
+                self._checkpoint.drop(f"{self._prefix}/{number}")
 
 
 class _Opened(Mapping[int, Datum]):

@@ -54,6 +54,7 @@ class Store(MutableMapping[Key, Value]):
         self._deferred: dict[Key, tuple[Sequence[Key], Callable[[], Iterable[Value]]]] = {}
         self._files: dict[int, _File] = {}
         self._weigh, self._generation, self._weight = weigh, memory / 2, 0
+        self._touched: set[Key] | None = None
 
     def __len__(self) -> int:
         return len(self._deferred) + len(self._slips) + len(self._old) + len(self._young)
@@ -72,12 +73,16 @@ class Store(MutableMapping[Key, Value]):
         if key in self:
             del self[key]
         self._young[key] = value
+        if self._touched is not None:
+            self._touched.add(key)
         if self._generation < math.inf:
             self._weight += self._weigh(value)
             if self._weight > self._generation:
                 self._age()
 
     def __delitem__(self, key: Key) -> None:
+        if self._touched is not None:
+            self._touched.add(key)
         if key in self._slips:
             number = _SLIP.unpack(self._slips.pop(key))[0]
             self._files[number].values -= 1
@@ -86,9 +91,16 @@ class Store(MutableMapping[Key, Value]):
         else:
             del (self._young if key in self._young else self._old if key in self._old else self._deferred)[key]
 
+    def touched(self) -> set[Key]:
+        """The keys that were set or deleted since the last call. The first call gives all."""
+        touched, self._touched = set(self) if self._touched is None else self._touched, set()
+        return touched
+
     def defer(self, keys: Sequence[Key], make: Callable[[], Iterable[Value]]) -> None:
         """Have new keys whose values are made, and set, only when one of them is asked for."""
         self._deferred.update(dict.fromkeys(keys, (keys, make)))
+        if self._touched is not None:
+            self._touched.update(keys)
 
     def claim(self, key: Key) -> Callable[[], Value]:
         """A way to get the value later, even once its key has been deleted."""

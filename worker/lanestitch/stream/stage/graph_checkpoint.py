@@ -22,10 +22,11 @@ from lanestitch.stream.stage.calibration_checkpoint import (
 from lanestitch.stream.stage.stage import Stage
 
 _LEARNED = ("noise", "lessons", "extent", "chains")
+_COMPACT = json.JSONEncoder(separators=(",", ":"))
 
 
 def owner_key(*names: object) -> str:
-    return json.dumps(names, separators=(",", ":"))
+    return _COMPACT.encode(names)
 
 
 @contextmanager
