@@ -5,7 +5,7 @@ import pytest
 
 from lanestitch.association.solver.circulation import insert, link_margin, remove
 from lanestitch.association.solver.graph import ENTER, FAR, MAX_LINKS, NODE
-from lanestitch.association.window.cleaning import clean_graph
+from lanestitch.association.window.cleaning import CLOSED, OPEN, clean_graph
 from tests.association.solver.oracle import batch_optimum, circulation_cost
 
 
@@ -81,10 +81,9 @@ def test_margin_is_the_cost_of_forbidding_the_link(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_freezing_what_no_open_tail_reaches_keeps_the_batch_optimum(seed):
     rng, solver = random.Random(seed), Solver()
-    solver.nodes["open_until"], solver.nodes["expires"] = np.arange(128) + 6.0, np.inf
     for number in range(120):
         add_random(solver, rng, 0.3, 1000, pool=range(max(0, number - 6), number))
-        clean_graph(solver.nodes, 0, number + 1, number + 1.0, FAR)
+        clean_graph(solver.nodes, 0, np.where(np.arange(number + 1) + 6 > number, OPEN, CLOSED), FAR)
     assert solver.nodes["tail_live"].sum() < 60
     assert solver.cost() == batch_optimum(solver.ends, solver.links)
 

@@ -1,7 +1,7 @@
 """One stage's calibration: tracks come in, wait while an offset is in doubt, and go on with theirs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import chain
 
 import numpy as np
@@ -90,12 +90,24 @@ class Calibrator:
         if views["doubt"].max(initial=0.0) > 2 * SUSPECT:  # It may be a seam that has no view yet.
             self.next_survey = min(self.next_survey, now + _SURVEY_EVERY / 4)
 
-    def admit(self, now: float, since: float, node: int) -> tuple[list[int], list[int], Records]:
-        """The tickets, serials and offsets of the next nodes, from `node` on. No held track ends before `since`."""
+    def is_calm(self, now: float) -> bool:
+        return self._clear_until(now) >= now
+
+    def admit(
+        self, now: float, ready: Collection[int], since: float, node: int
+    ) -> tuple[list[int], list[int], Records]:
+        """The tickets, serials and offsets of the next nodes, from `node` on. No held track ends before `since`.
+
+        The tickets that are `ready` may end after `now`.
+        """
         sketches, rows = self.sketches, np.empty((self.held, 2))
         admission.stamp(sketches, self.views, since, self._within, self._votes, rows)
-        rows = rows[rows[:, 1] <= max(self._clear_until(now), now - min(PATIENCE, _EACH_TRACK * len(sketches)))]
-        places = rows[rows[:, 1].argsort(kind="stable"), 0].astype(np.int64)
+        places, ends = rows[:, 0].astype(np.int64), rows[:, 1]
+        due = ends <= max(self._clear_until(now), now - min(PATIENCE, _EACH_TRACK * len(sketches)))
+        if ready and self.is_calm(now):
+            ahead = np.isin(sketches["ticket"][places], list(ready))
+            due |= ahead & self._stays_calm(places[ahead])
+        places = places[due][ends[due].argsort(kind="stable")]
         sketches["node"][places] = np.arange(node, node + len(places))
         self.held -= len(places)
         return sketches["ticket"][places].tolist(), sketches["serial"][places].tolist(), sketches["offset"][places]
@@ -153,6 +165,14 @@ class Calibrator:
         speeds = np.sort(self.sketches["tail"]["speed"][-_SAMPLE:])
         crossing = _WAY / max(float(speeds[len(speeds) // 4]), _WAY / PATIENCE)
         self.wary_until = max(self.wary_until, now + max(_WARY, crossing))
+
+    def _stays_calm(self, places: Integers) -> bool:
+        """Whether these tracks, and those just before them, will raise no doubt once it is time to judge them."""
+        sketches, views, firsts = self.sketches, self.views.copy(), np.full(len(self.views), math.inf)
+        np.minimum.at(firsts, sketches["view"][places], sketches["end"][places])
+        views["judged"] = np.maximum(views["judged"], firsts - _WARY)
+        watch(sketches, views, self.began + _FIRST_MOMENTS, sketches["end"][-1] + PATIENCE, self._within, self._votes)
+        return bool(views["doubt"].max() <= SUSPECT)
 
     def _clear_until(self, now: float) -> float:
         """No offset is in doubt for the tracks that ended by this time."""

@@ -19,13 +19,17 @@ from lanestitch.association.solver.graph import ENTER, MAX_LINKS, NOBODY, Floats
 
 WITNESS_TIME = 18.0
 """How long before a gap a witness may have ended: the time a wave takes to come from the farthest one."""
+LONGEST_LINK = 1500.0
+"""In feet, but for one across a dark stretch."""
+SHORT_GAP = 4.0
+"""The most seconds across which a tail that is surely taken is offered to another head."""
 
 OFFERS = np.dtype([("count", "i8"), ("nodes", "i8", (MAX_LINKS,)), ("costs", "f8", (MAX_LINKS,))])
 """The cheapest earlier nodes for one new node, cheapest first."""
 PROPOSAL = np.dtype([("links", OFFERS), ("duplicates", OFFERS)])
 
 _MAX_NEIGHBOURS = 8192
-_CLOSE, _NEAR, _FAR = 160.0, 500.0, 1500.0  # Feet.
+_CLOSE, _NEAR = 160.0, 500.0  # Feet.
 
 
 @kernel
@@ -60,7 +64,7 @@ def propose(
             _offer_across_gaps(nodes, tracks, first, start, number, found[:count], 0, field, site, model, links)
             likely, frozen = plausibility(tracks, number, found[:count], model)
             if not _has_link_under(nodes, tracks, track, links, model["likely"]):
-                far = nearby(spots, buckets, first, head["t"] - max_gap, low - _FAR, edge, found[count:])
+                far = nearby(spots, buckets, first, head["t"] - max_gap, low - LONGEST_LINK, edge, found[count:])
                 near = found[: count + far]
                 _offer_across_gaps(nodes, tracks, first, start, number, near, count, field, site, model, links)
         set_end_costs(at(nodes, number), track, likely, frozen, is_speck(tracks, first, number), site, model)
@@ -69,7 +73,7 @@ def propose(
 @inner
 def _short_gap(head: Record) -> float:
     """The seconds across which a vehicle's own motion says all that the traffic could: more in free flow."""
-    return 1.0 + 3.0 * min(1.0, max(0.0, (head["speed"] - 45.0) / 20.0))
+    return 1.0 + (SHORT_GAP - 1.0) * min(1.0, max(0.0, (head["speed"] - 45.0) / 20.0))
 
 
 @inner
@@ -83,13 +87,19 @@ def _has_link_under(nodes: Records, tracks: Records, track: Record, links: Recor
 
 
 @inner
-def _is_spoken_for(nodes: Records, tracks: Records, tail: int, head: int, model: Record) -> bool:
-    """Whether a tail has a cheap link to a node that is no ghost, and that is no duplicate of `head`."""
+def is_surely_taken(nodes: Records, tracks: Records, tail: int, model: Record) -> bool:
+    """Whether a tail has a cheap link to a node that is no ghost."""
     taker = at(nodes, tail)["taker"]
     if taker in (NOBODY, tail) or at(nodes, taker)["paid"] + at(nodes, tail)["exit"] >= NAT * model["certain"]:
         return False
-    goes_on = at(nodes, taker)["taker"] != NOBODY or not is_stub(at(tracks, taker))
-    return goes_on and not holds(at(tracks, head), at(tracks, taker))
+    return bool(at(nodes, taker)["taker"] != NOBODY or not is_stub(at(tracks, taker)))
+
+
+@inner
+def _is_spoken_for(nodes: Records, tracks: Records, tail: int, head: int, model: Record) -> bool:
+    """Whether it is surely taken, by a node that is no duplicate of `head`."""
+    taker = at(nodes, tail)["taker"]
+    return is_surely_taken(nodes, tracks, tail, model) and not holds(at(tracks, head), at(tracks, taker))
 
 
 @inner

@@ -15,8 +15,7 @@ def release(
     nodes: Records,
     tracks: Records,
     first: int,
-    end: int,
-    horizon: float,
+    states: Records,
     run_span: float,
     has_neighbours: bool,
     held: Records,
@@ -27,18 +26,15 @@ def release(
 
     Returns one row for each of their nodes: its number, choice, taker and margin, and whether it ends its run.
     """
-    oldest = first
+    oldest, end = first, first + len(states)
     while oldest < end and at(tracks, oldest)["released"]:
         oldest += 1
-    ripe = oldest
-    while ripe < end and at(tracks, ripe)["tail"]["t"] < horizon:
-        ripe += 1
-    clean_graph(nodes, oldest, ripe, horizon, round(NAT * models[0]["reach"]))
+    clean_graph(nodes, oldest, states[oldest - first :], round(NAT * models[0]["reach"]))
     if has_neighbours:
-        reopen(nodes, tracks, oldest, ripe, held, sites[0], models[0])
+        reopen(nodes, tracks, oldest, end, held, sites[0], models[0])
     rows = np.empty((end - oldest, 5), np.int64)
     filled = 0
-    for start in range(oldest, ripe):
+    for start in range(oldest, end):
         if _is_final(nodes, tracks, start) and _starts_run(nodes, tracks, oldest, start):
             filled += _read_run(nodes, tracks, start, run_span, held, sites[0], models[0], rows[filled:])
     return rows[:filled]

@@ -11,22 +11,25 @@ from lanestitch.association.solver.graph import ENTER, FAR, NOBODY, Records, at,
 MAX_MARGIN = 20_000
 """A rival this much dearer than a link no longer lowers its confidence."""
 
+OPEN, CLOSED, EXPIRED = range(3)
+"""A later head may take a tail; or cannot; or the tail must freeze, whatever could still reach it."""
+
 
 @kernel
-def clean_graph(nodes: Records, first: int, end: int, horizon: float, reach: int) -> None:
-    """Freeze what is final among the nodes before `end`, now that no later head starts before `horizon`.
+def clean_graph(nodes: Records, first: int, states: Records, reach: int) -> None:
+    """Freeze what is final, given the state of each tail from node `first` on.
 
     A chain of displacements that would cost more than `reach` is taken never to happen.
     """
-    closed = [first][:0]
+    closed, end, is_open = [first][:0], first + len(states), states == OPEN
     for number in range(first, end):
-        if at(nodes, number)["tail_live"] and not _is_open(nodes, number, end, horizon):
+        if at(nodes, number)["tail_live"] and not is_open[number - first]:
             closed.append(number)
-    _mark_reachable(nodes, first, end, closed, horizon, reach)
+    _mark_reachable(nodes, first, is_open, closed, reach)
     final = [first][:0]
     for tail in closed:
         node = at(nodes, tail)
-        if node["distance"] == FAR or node["expires"] < horizon:
+        if node["distance"] == FAR or states[tail - first] == EXPIRED:
             final.append(tail)
         node["distance"] = FAR
     for tail in final:
@@ -39,16 +42,11 @@ def clean_graph(nodes: Records, first: int, end: int, horizon: float, reach: int
     for number in range(first, end):
         node = at(nodes, number)
         if node["head_live"] and not node["tail_live"] and node["choice"] == ENTER:
-            node["head_live"] = node["open_until"] >= horizon or _has_live_option(nodes, first, number)
-
-
-@inner
-def _is_open(nodes: Records, tail: int, end: int, horizon: float) -> bool:
-    return tail >= end or at(nodes, tail)["open_until"] >= horizon
+            node["head_live"] = is_open[number - first] or _has_live_option(nodes, first, number)
 
 
 @kernel
-def _mark_reachable(nodes: Records, first: int, end: int, closed: list[int], horizon: float, reach: int) -> None:
+def _mark_reachable(nodes: Records, first: int, is_open: Records, closed: list[int], reach: int) -> None:
     """Give each closed tail the `distance` of the cheapest chain from an open one."""
     pending = [first][:0]
     for tail in closed:
@@ -57,7 +55,7 @@ def _mark_reachable(nodes: Records, first: int, end: int, closed: list[int], hor
         while edge != NOBODY:
             head, cost, edge = edge_ends(nodes, edge)
             held = at(nodes, head)["choice"]
-            if at(nodes, head)["head_live"] and held != ENTER and _is_open(nodes, held, end, horizon):
+            if at(nodes, head)["head_live"] and held >= first and is_open[held - first]:
                 distance = cost + node["price"] - potential(nodes, head)
                 if distance < min(node["distance"], reach):
                     node["distance"] = distance
@@ -71,7 +69,7 @@ def _mark_reachable(nodes: Records, first: int, end: int, closed: list[int], hor
         spent = contested["distance"] - potential(nodes, contested["taker"])
         for place in range(displaced["degree"]):
             tail = contested["taker"] - displaced["back"][place]
-            if is_live_tail(nodes, first, tail) and not _is_open(nodes, tail, end, horizon):
+            if is_live_tail(nodes, first, tail) and not is_open[tail - first]:
                 distance = spent + displaced["costs"][place] + at(nodes, tail)["price"]
                 if distance < min(at(nodes, tail)["distance"], reach):
                     at(nodes, tail)["distance"] = distance

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from lanestitch.association.costs.neighbours import file_node
 from lanestitch.association.costs.tracks import describe
 from lanestitch.association.jit import inner, kernel
-from lanestitch.association.solver.graph import NOBODY, Floats, Integers, Record, Records, add_node, at
+from lanestitch.association.solver.graph import NOBODY, Floats, Integers, Records, add_node, at
 
-_FAST_GAP = 12.0  # Seconds.
+FAST_GAP = 12.0  # Seconds.
 _SLOW, _FAST = 45.0, 75.0  # Feet a second.
 
 
@@ -67,12 +67,12 @@ def enter_nodes(
         file_node(spots, buckets, first, number, track["tail"])
         add_node(nodes, number, 0, 0, 0)
         node["head_live"] = node["tail_live"] = False
-        node["open_until"] = track["tail"]["t"] + _longest_gap(track["tail"], max_gap)
+        node["open_until"] = track["tail"]["t"] + longest_gap(track["tail"]["speed"], max_gap)
         node["expires"] = track["tail"]["t"] + reroute_for
 
 
 @inner
-def _longest_gap(tail: Record, max_gap: float) -> float:
+def longest_gap(speed: float, max_gap: float) -> float:
     """A vehicle at highway speed cannot stop inside a blind stretch, so its tail needs no jam's gap."""
-    slowness = min(1.0, max(0.0, (_FAST - tail["speed"]) / (_FAST - _SLOW)))
-    return min(max_gap, _FAST_GAP + slowness * max(0.0, max_gap - _FAST_GAP))
+    slowness = min(1.0, max(0.0, (_FAST - speed) / (_FAST - _SLOW)))
+    return min(max_gap, FAST_GAP + slowness * max(0.0, max_gap - FAST_GAP))

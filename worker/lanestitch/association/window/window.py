@@ -18,6 +18,7 @@ from lanestitch.association.solver.graph import ENTER, NOBODY, NODE, Floats, Int
 from lanestitch.association.window import chains, insertion
 from lanestitch.association.window.candidates import PROPOSAL, WITNESS_TIME, propose
 from lanestitch.association.window.cleaning import MAX_MARGIN
+from lanestitch.association.window.closing import SOURCE, judge_tails
 from lanestitch.association.window.guides import Guide, guides
 from lanestitch.association.window.new_nodes import Traits, describe_nodes, enter_nodes
 from lanestitch.association.window.rings import doubled, give_back_unused, whole
@@ -56,6 +57,8 @@ class Window:
         self.darkness = Darkness()
         self.has_neighbours = False
         """Other windows share the road, and may hold rivals to this one's links."""
+        self.sources: Records = np.zeros(0, SOURCE)
+        """Where and when the later nodes of each origin can start, if that is known of all."""
         self.guests: dict[int, list[int]] = {}
         """By the node that they merged into."""
         self._max_gap, self._reroute_for = float(max_gap), float(reroute_for)
@@ -111,7 +114,9 @@ class Window:
         """
         live = (self.nodes, self.tracks, self.first, self.end)
         held = self.darkness.advance(Live(*live, self.sites[0], self.has_neighbours, link_cost), horizon)
-        released = chains.release(*live, horizon, run_span, self.has_neighbours, held, self.sites, self._models)
+        rings, known = (self.nodes, self.tracks, self._spots, self._buckets), (self.sites, self._models)
+        states = judge_tails(*rings, self.first, self.end, horizon, self.sources, *known)
+        released = chains.release(*live[:3], states, run_span, self.has_neighbours, held, *known)
         if not len(released):
             return []
         numbers, choices, takers, margins, lasts = released.T.tolist()

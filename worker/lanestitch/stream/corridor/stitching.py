@@ -8,6 +8,7 @@ from dataclasses import replace
 from lanestitch.stream.corridor.drafts import Drafts, Rank, predecessor_of
 from lanestitch.stream.corridor.feeds import Feed, FeedKey, Feeds, Queued
 from lanestitch.stream.corridor.finishes import Finishes, Recordings
+from lanestitch.stream.corridor.frontier import Bounds, Frontier
 from lanestitch.stream.records.legs import Dispatch
 from lanestitch.stream.records.pieces import Piece
 from lanestitch.stream.stage.stage import NO_TICK, TICK, Context, Stage
@@ -42,6 +43,7 @@ class Road:
         self.advanced = clock()
         self._context, self._clock = context, clock
         self._longest = context.settings.max_fragment_duration
+        self._frontier = Frontier(self.stage)
         self._overdue: set[Rank] = set()
         self._next_sweep = NO_TICK
 
@@ -103,14 +105,16 @@ class Road:
         """Up to the tick `last`, or until nothing is left."""
         stage = self.stage
         for tick in stage.ticks(last, self._next_report):
-            earliest_end, earliest_start = self._take_reports(tick)
+            (earliest_end, earliest_start), by_segment = self._bounds(tick, self._take_reports(tick))
             if last is not None:
                 self.passed, self.advanced = (earliest_end, min(earliest_end, earliest_start)), self._clock()
                 self._sweep(tick)
             if len(self.feeds.all) + len(self.feeds.unheard) == 1:
                 earliest_end = earliest_start = math.inf  # A lone segment has no neighbour to wait for.
             try:
-                stage.stitch(earliest_end)
+                self._frontier.move_to(by_segment)
+                stage.stitch(earliest_end, self._frontier.ready())
+                stage.window.sources = self._frontier.sources()
                 if last is None and not stage.waiting and not self.queues:
                     self._give_up_on_all()
                 horizon = min(earliest_end, earliest_start, *[start for _, _, _, start in stage.waiting])
@@ -128,9 +132,9 @@ class Road:
     def _next_report(self) -> int | None:
         return min((feed.queue[0].tick for feed in self.queues.values()), default=None)
 
-    def _take_reports(self, tick: int) -> tuple[float, float]:
-        """Queue this tick's pieces. No later piece ends before the first time, or starts a chain before the second."""
-        earliest_end, starts = tick * TICK, {}
+    def _take_reports(self, tick: int) -> dict[FeedKey, Bounds]:
+        """Queue this tick's pieces. Returns the bounds of the segments that have reported it."""
+        reported = {}
         for key, feed in list(self.queues.items()):
             while feed.queue and feed.queue[0].tick <= tick:
                 report = feed.queue.popleft()
@@ -140,17 +144,23 @@ class Road:
                 if report.earliest_end is not None and report.earliest_start is not None:
                     feed.earliest_start = report.earliest_start
                     if report.tick == tick:
-                        earliest_end, starts[key] = min(earliest_end, report.earliest_end), report.earliest_start
+                        reported[key] = report.earliest_end, report.earliest_start
             if not feed.queue:
                 del self.queues[key]
+        return reported
+
+    def _bounds(self, tick: int, reported: dict[FeedKey, Bounds]) -> tuple[Bounds, dict[FeedKey, Bounds]]:
+        """Those of the whole road, and those of each segment if all are heard."""
         # A segment with no report for a tick was empty then: all it could send are fragments that end later.
-        silent_start, promised = tick * TICK - self._longest, -math.inf if self.feeds.unheard else math.inf
-        for key, feed in self.feeds.all.items():
-            if promised <= silent_start:
-                break
-            if key not in starts:
-                promised = min(promised, feed.earliest_start)
-        return earliest_end, min([max(silent_start, promised), *starts.values()])
+        now, feeds, unheard = tick * TICK, self.feeds.all, self.feeds.unheard
+        silent = now - self._longest
+        each = {key: (now, max(silent, feed.earliest_start)) for key, feed in feeds.items()} | reported
+        ends, starts = zip((now, silent if unheard else math.inf), *each.values(), strict=True)
+        least = min(ends), min(starts)
+        for key, feed in feeds.items():
+            if (feed.state is State.IDLE or feed.left_behind) and not (feed.queue or key in reported):
+                each[key] = least  # It may come back with a backlog, which is late only behind these.
+        return least, {} if unheard else each
 
     def _sweep(self, tick: int) -> None:
         """A segment that is left behind, or has failed, never sends the successors that it promised."""

@@ -156,13 +156,17 @@ class Piece:
             _mean_log([fragment.width for fragment in fragments]),
             float(len(fragments)),
             _kind(usual_class([fragment.vehicle_class for fragment in fragments])),
-            origin=1 + zlib.crc32(self.segment.encode()) + (self.partition << 32),
+            origin=origin_of(self.partition, self.segment),
             optional=self.doubted,
             doubted=self.doubted,
             continued=self.predecessor is not None,
             continues=self.continues,
             cut=self.cut,
         )
+
+
+def origin_of(partition: int, segment: str) -> int:
+    return 1 + zlib.crc32(segment.encode()) + (partition << 32)
 
 
 def usual_class(classes: Iterable[str | None]) -> str | None:

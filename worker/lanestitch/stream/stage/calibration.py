@@ -3,7 +3,7 @@
 import math
 import zlib
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import groupby
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 
 from lanestitch.association.calibration.calibrator import Calibrator
 from lanestitch.association.calibration.cameras import Camera, cameras_of
+from lanestitch.association.calibration.evidence import CLOCK
 from lanestitch.association.solver.graph import NOBODY, Floats, Integers, Records
 from lanestitch.association.window.new_nodes import Traits
 from lanestitch.association.window.window import Run
@@ -50,10 +51,17 @@ class Calibration:
         """Of the views' sources, by their codes."""
         self._items, self._scales = items, (feet * direction, feet)
 
-    def admit(self, waiting: Waiting, until: float, node: int, seen: Callable[[list[Any]], None]) -> Iterator[Batch]:
-        """Take from `waiting` the items that become nodes from `node` on. `seen` is told of those that are new."""
+    def admit(
+        self, waiting: Waiting, until: float, ready: Collection[int], node: int, seen: Callable[[list[Any]], None]
+    ) -> Iterator[Batch]:
+        """Take from `waiting` the items that become nodes from `node` on. `seen` is told of those that are new.
+
+        Those that are `ready` need not end by `until`, so long as no offset is in doubt.
+        """
         waiting.sort()
-        due = waiting[: bisect_right(waiting, until, key=itemgetter(0))]
+        ready = ready if ready and self.calibrator.is_calm(until) else ()
+        count = len(waiting) if ready else bisect_right(waiting, until, key=itemgetter(0))
+        due = [entry for entry in waiting[:count] if entry[0] <= until or entry[2] in ready]
         new, batch = [ticket for _, _, ticket, _ in due if ticket not in self.held], None
         for low in range(0, len(new), _BATCH):
             seen((batch := self._observe(new[low : low + _BATCH])).items)
@@ -62,10 +70,10 @@ class Calibration:
         self._name_views()
         if not self.held:
             return
-        tickets, serials, offsets = self.calibrator.admit(until, waiting[0][0], node)
-        self.held.difference_update(tickets)
+        tickets, serials, offsets = self.calibrator.admit(until, ready, waiting[0][0], node)
+        self.held -= (admitted := set(tickets))
         left = [entry for entry in due if entry[2] in self.held] if self.held else []
-        waiting[: len(due)] = left
+        waiting[:count] = [entry for entry in waiting[:count] if entry[2] not in admitted]
         self.bounds = (left[0][0], min(map(itemgetter(3), left))) if left else (math.inf, math.inf)
         self.stamps.update(enumerate(zip(serials, offsets.view(f"V{OFFSET.size}").ravel().tolist(), strict=True), node))
         if batch and tickets == batch.tickets:
@@ -74,9 +82,7 @@ class Calibration:
         # Costs draw on the links before them, so a backlog goes in as it would have, had it not been held.
         ends, low = {ticket: end for end, _, ticket, _ in due}, 0
         for _, group in groupby(tickets, lambda ticket: math.ceil(ends[ticket] / _BATCH_SPAN)):
-            together = list(group)
-            for start in range(0, len(together), _BATCH):
-                batch = self._unpack(together[start : start + _BATCH])
+            for batch in self.unpacked(list(group)):
                 yield _corrected(batch, offsets[low : (low := low + len(batch.tickets))])
 
     def restore_nodes(self, nodes: Mapping[int, int]) -> Iterator[Batch]:
@@ -127,6 +133,20 @@ class Calibration:
 
     def cameras(self) -> list[Camera]:
         return cameras_of(self.calibrator.views, self.names)
+
+    def places(self) -> dict[str, tuple[float, float]]:
+        """Where each source that has a name begins and ends."""
+        rows = self.calibrator.views[["camera", "begin", "end"]].tolist()
+        return {self.names[code]: (begin, end) for code, begin, end in rows if code in self.names}
+
+    def skew(self) -> float:
+        """By how many seconds the sources' clocks differ."""
+        clocks = self.calibrator.views["offset"][:, CLOCK]
+        return float(np.ptp(clocks)) if len(clocks) else 0.0
+
+    def unpacked(self, tickets: list[int]) -> Iterator[Batch]:
+        """As their sources report them."""
+        return (self._unpack(tickets[low : low + _BATCH]) for low in range(0, len(tickets), _BATCH))
 
     def _observe(self, tickets: list[int]) -> Batch:
         batch = self._unpack(tickets)

@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from operator import attrgetter
 from time import perf_counter
@@ -135,10 +135,10 @@ class Stage(Generic[Item]):
         finally:
             self.tick = here
 
-    def stitch(self, until: float) -> None:
-        """Add to the graph every waiting item that ends at `until` or before."""
+    def stitch(self, until: float, ready: Collection[int] = ()) -> None:
+        """Add to the graph every waiting item that ends at `until` or before, or is among the tickets `ready`."""
         window, began, placing = self.window, perf_counter(), 0.0
-        for batch in self.calibration.admit(self.waiting, until, window.end, self._take_surveys):
+        for batch in self.calibration.admit(self.waiting, until, ready, window.end, self._take_surveys):
             self.describe(batch)
             proposals = window.propose(len(batch.items), self._custom_cost if self._link_cost else None)
             costed = perf_counter()

@@ -1,0 +1,116 @@
+"""Which tails a node still to come could take. Most are known to be closed long before their longest gap is over."""
+
+import numpy as np
+
+from lanestitch.association.costs.neighbours import nearby
+from lanestitch.association.costs.site import EXIT
+from lanestitch.association.costs.tracks import is_stub
+from lanestitch.association.darkness.lookout import SHORTEST
+from lanestitch.association.jit import inner, kernel
+from lanestitch.association.solver.graph import ENTER, NOBODY, Integers, Record, Records, at
+from lanestitch.association.window.candidates import LONGEST_LINK, SHORT_GAP, WITNESS_TIME, is_surely_taken
+from lanestitch.association.window.cleaning import CLOSED, EXPIRED, OPEN
+from lanestitch.association.window.new_nodes import FAST_GAP, longest_gap
+
+SOURCE = np.dtype([("origin", "i8"), ("low", "f8"), ("high", "f8"), ("horizon", "f8")])
+"""Between which x the later nodes of one origin lie, and the time before which none of them starts."""
+
+_AROUND, _FEWEST, _MOST = 400.0, 2, 1024  # Feet from a stub, and tracks that show the traffic there.
+_LAST_STRETCH, _USUAL = 200.0, 4  # Feet, and vehicles that have left there.
+
+
+@kernel
+def judge_tails(
+    nodes: Records,
+    tracks: Records,
+    spots: Records,
+    buckets: Integers,
+    first: int,
+    end: int,
+    horizon: float,
+    sources: Records,
+    sites: Records,
+    models: Records,
+) -> Records:
+    """OPEN, CLOSED or EXPIRED for each node, given that no later one starts before `horizon`.
+
+    `sources`, unless empty, tell that more closely for every origin.
+    """
+    states, found = np.full(end - first, CLOSED, np.int8), np.empty(_MOST, np.int64)
+    for number in range(first, end):
+        node, track = at(nodes, number), at(tracks, number)
+        if not (node["head_live"] or node["tail_live"]):
+            continue
+        # Darkness is found by the road's own horizon, and a head that enters may turn out to have come out of it.
+        is_stray = (
+            node["head_live"] and node["choice"] == ENTER and _is_seen(sources, track, -np.inf, track["head"]["x"])
+        )
+        own = horizon if is_stray or not len(sources) else max(horizon, _own_horizon(nodes, tracks, number, sources))
+        waited = own - track["tail"]["t"]
+        is_open = node["open_until"] >= own
+        if is_open and waited > FAST_GAP and is_stub(track):
+            speed = _slowest_around(tracks, spots, buckets, first, track["tail"], found)
+            is_open = waited <= longest_gap(speed, node["open_until"] - track["tail"]["t"])
+        if is_open and waited > SHORT_GAP and not is_stray:
+            is_open = not (_is_spoken_for(nodes, tracks, number, own, models[0]) or _has_left(track, waited, sites[0]))
+        states[number - first] = OPEN if is_open else EXPIRED if node["expires"] < own else CLOSED
+    return states
+
+
+@inner
+def _own_horizon(nodes: Records, tracks: Records, number: int, sources: Records) -> float:
+    """Of the sources within reach of a tail. There is none for one that may have gone into the dark."""
+    track, taker = at(tracks, number), at(nodes, number)["taker"]
+    x, horizon = track["tail"]["x"], np.inf
+    is_loose = not track["continues"] and (taker == NOBODY or at(tracks, taker)["head"]["x"] > x + SHORTEST)
+    if is_loose and _is_seen(sources, track, x, np.inf):
+        return -np.inf
+    for place in range(len(sources)):
+        source = sources[place]
+        if source["low"] - LONGEST_LINK < x < source["high"] and (track["cut"] or source["origin"] != track["origin"]):
+            horizon = min(horizon, source["horizon"])
+    return horizon
+
+
+@inner
+def _is_seen(sources: Records, track: Record, low: float, high: float) -> bool:
+    """Whether another origin than this track's may see any of a stretch."""
+    seen = not len(sources)
+    for place in range(len(sources)):
+        source = sources[place]
+        seen |= source["origin"] != track["origin"] and source["low"] < high and low < source["high"]
+    return seen
+
+
+@inner
+def _is_spoken_for(nodes: Records, tracks: Records, tail: int, horizon: float, model: Record) -> bool:
+    """Such a tail is offered to no head across a gap, but its taker may still merge into a track that is open."""
+    if not is_surely_taken(nodes, tracks, tail, model):
+        return False
+    taker = at(tracks, at(nodes, tail)["taker"])
+    # A fragment can be found to be a cab until it ends. A piece's segment has seen to that.
+    return bool(horizon > (taker["head"]["t"] if taker["origin"] else taker["tail"]["t"] + 1.0))
+
+
+@inner
+def _has_left(track: Record, waited: float, site: Record) -> bool:
+    """Whether it would be past all the cameras by now, even at half its speed. While a road fills, none has left."""
+    tail, exits, left = track["tail"], site["places"][EXIT], 0
+    if site["extent"][1] - tail["x"] >= min(_LAST_STRETCH, waited * tail["speed"] / 2):
+        return False
+    for place in range(min(site["chains"][EXIT], len(exits))):
+        left += abs(exits[place, 0] - tail["x"]) < _LAST_STRETCH / 2
+    return left >= _USUAL
+
+
+@inner
+def _slowest_around(
+    tracks: Records, spots: Records, buckets: Integers, first: int, tail: Record, found: Integers
+) -> float:
+    """A stub's own speed says little. That of the slowest vehicle near it, from shortly before, or 0 if few were."""
+    count = nearby(spots, buckets, first, tail["t"] - WITNESS_TIME, tail["x"] - _AROUND, tail["x"] + _AROUND, found)
+    slowest, vehicles = np.inf, 0
+    for other in found[:count]:
+        if not is_stub(at(tracks, other)):
+            slowest, vehicles = min(slowest, at(tracks, other)["tail"]["speed"]), vehicles + 1
+    return slowest if vehicles >= _FEWEST else 0.0
