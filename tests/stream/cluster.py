@@ -80,44 +80,61 @@ class Cluster:
     def __init__(self, settings=None, partitions=2, max_bytes=900_000, epoch=LONG_AFTER):
         self.settings, self.now, self.results = settings or Settings(), 0.0, []
         self.segments, self.assemblies, self.places = [], [], {}
-        self._max_bytes, self._epoch, self._partitions = max_bytes, epoch, 0
+        self._max_bytes, self._epoch = max_bytes, epoch
         self._target = self._delivery = None
+        self._first = self._known_segments = self._known_homes = partitions
+        """The numbers of partitions at first, and those that every worker knows of."""
         self.corridor = Partition(
-            lambda entries: CorridorTask(self.settings, partitions, entries, homes=self._partitions, clock=self._clock),
+            lambda entries: CorridorTask(
+                self.settings, partitions, entries, homes=self._known_homes, clock=self._clock
+            ),
             lambda task, offset, payload: task.accept(offset, payload),
         )
-        self._first = partitions
-        self.grow(partitions)
+        self.add_assemblies(partitions)
+        self.add_segments(partitions)
 
     @property
     def everything(self):
         return *self.segments, self.corridor, *self.assemblies
 
-    def grow(self, partitions):
-        added, self._partitions = range(self._partitions, partitions), partitions
-        self.segments += map(self._segment_partition, added)
-        self.assemblies += map(self._assembly_partition, added)
-        self.corridor.task.homes = partitions
-        for partition in self.segments:
-            partition.task.partitions = partitions
+    def add_assemblies(self, count):
+        self.assemblies += map(self._assembly_partition, range(len(self.assemblies), count))
 
-    def catch_up(self):
-        """The rest of `topics grow`: the added partitions get what they have missed."""
+    def add_segments(self, count):
+        self.segments += [self._segment_partition(number, count) for number in range(len(self.segments), count)]
+
+    def tell(self, partition):
+        """Its worker hears of added partitions. The next owner may not have, until `tell_all`."""
+        if partition is self.corridor:
+            partition.task.homes = len(self.assemblies)
+        elif partition in self.segments:
+            partition.task.partitions = len(self.segments)
+
+    def tell_all(self):
+        self._known_segments, self._known_homes = len(self.segments), len(self.assemblies)
+        for partition in self.everything:
+            self.tell(partition)
+
+    def shares(self):
         shares = {number: restored_shares(each.entries) for number, each in enumerate(self.segments)}
         for number, each in enumerate(self.segments):
             for record, _ in each.log[each.committed :]:
                 take(shares[number], record, self.settings.max_segments)
-        for number, record in missed(shares, range(self._first, self._partitions)):
+        return shares
+
+    def catch_up(self, shares):
+        """The rest of `topics grow`: the added partitions get what they have missed."""
+        for number, record in missed(shares, range(self._first, len(self.segments))):
             self.send([record], [number])
 
     def send(self, records, only=None):
         """A roster or a finish goes to every partition, or `only` to these."""
         for record in records:
             if isinstance(record, Roster | Finish):
-                numbers = range(self._partitions) if only is None else only
+                numbers = range(len(self.segments)) if only is None else only
             else:
                 key = record.corridor, record.direction, record.segment
-                numbers = [self.places.setdefault(key, len(self.places) % self._partitions)]
+                numbers = [self.places.setdefault(key, len(self.places) % len(self.segments))]
             for number in numbers:
                 self.segments[number].log.append((record, self._epoch + self.now))
 
@@ -149,11 +166,12 @@ class Cluster:
             partition.begin(partition.task.caught_up(self._delivery[0]))
 
     def drain(self):
-        for partition in self.everything:
+        for partition in *self.segments, self.corridor:
             self._drain(partition)
-            if partition is self.corridor:
-                self.look(partition)
-                self._drain(partition)
+        self.look(self.corridor)
+        self._drain(self.corridor)
+        for partition in self.assemblies:
+            self._drain(partition)
         return self.results
 
     def wait(self, seconds):
@@ -183,9 +201,11 @@ class Cluster:
     def _clock(self):
         return self.now
 
-    def _segment_partition(self, number):
+    def _segment_partition(self, number, count):
         return Partition(
-            lambda entries: SegmentTask(self.settings, number, self._partitions, entries, clock=self._clock),
+            lambda entries: SegmentTask(
+                self.settings, number, max(count, self._known_segments), entries, clock=self._clock
+            ),
             lambda task, _, logged: task.accept(Arrival(logged[0]), logged[1]),
         )
 

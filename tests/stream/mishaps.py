@@ -9,7 +9,7 @@ import logging
 import math
 import random
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 from unittest import mock
 
@@ -18,9 +18,9 @@ from lanestitch.stream.pipeline import Pipeline
 from lanestitch.stream.records.public import Arrival, Finish, Fragment, ProgressMark, Roster
 from lanestitch.stream.records.settings import Settings
 from tests.stream.cluster import Cluster
-from tests.stream.traffic import START, accounted, drive, exactly
+from tests.stream.traffic import START, accounted, drive, exactly, rejects, trajectories
 
-SEGMENTS = "abc"
+SEGMENTS, MOST_PARTITIONS = "abc", 5
 SPEED, VIEW = 90.0, 3.0  # Each segment has two cameras, which see a car for this many seconds.
 HEALED_FOR = 12
 """Idle timeouts of healthy traffic, by the end of which the road must be moving again."""
@@ -40,15 +40,46 @@ class Node:
     down_until: float = 0.0
     keeps_backlog: bool = True
     backlog: list = field(default_factory=list)
+    moves_at: float = math.inf
+    """When it hears of added partitions, and hashes its key anew."""
+
+
+class Restless(Cluster):
+    """Most legs are sent as it drains. So assembly grows then too, and crashes between any two messages."""
+
+    def __init__(self, dice, *arguments):
+        super().__init__(*arguments)
+        self._dice = dice
+
+    def _drain(self, partition):
+        dice = self._dice
+        while partition is self.corridor and len(self.assemblies) < MOST_PARTITIONS and partition.read(10):
+            if partition.pending and dice.random() < 0.1:
+                self.add_assemblies(len(self.assemblies) + 1)
+                self.tell(partition)
+            if partition.pending:
+                self.commit(partition)
+        while partition in self.assemblies and partition.read(1):
+            if dice.random() < 0.8:
+                self.commit(partition)
+            if dice.random() < 0.2:
+                partition.crash()
+        super()._drain(partition)
 
 
 class Run:
-    """A `calm` one has only what may not change a result: no idle segment, no missing roster, no segment that moves."""
+    """A `calm` one has only what may not change a result: no idle segment, no missing roster, no segment that moves.
+
+    In a `hashed` one the producers do nothing wrong, but their segments move whenever partitions are added.
+    """
 
     def __init__(self, seed):
         self.dice = dice = random.Random(seed)
-        self.calm, self.marks = dice.random() < 0.3, dice.random() < 0.4
-        self.lead, self.lag = dice.choice([2, 4, 8]), dice.choice([6, 20])
+        kind = dice.random()
+        self.calm, self.hashed = kind < 0.3, kind > 0.85
+        self.rough = not (self.calm or self.hashed)
+        self.marks = self.hashed or dice.random() < 0.4
+        self.lead, self.lag = dice.choice([2, 4, 8]), feeds.LEFT_BEHIND if self.hashed else dice.choice([6, 20])
         self.settings = Settings(
             max_gap=3,
             window=4,
@@ -57,14 +88,17 @@ class Run:
             horizon=dice.choice([5, 60]),
             max_trajectory_duration=60,
             smooth=False,
-            idle_timeout=1e6 if self.calm else dice.choice([5, 12]),
+            idle_timeout=1e6 if self.calm else 12 if self.hashed else dice.choice([5, 12]),
         )
-        self.cluster = Cluster(self.settings, dice.randint(1, 3), dice.choice([600, 900_000]), START)
+        self.cluster = Restless(dice, self.settings, dice.randint(1, 3), dice.choice([600, 900_000]), START)
         self.nodes = [Node(name) for name in SEGMENTS[: dice.randint(1, 3)]]
         self.roster = Roster("default", {1: tuple(node.name for node in self.nodes)})
-        self.has_roster = self.calm or dice.random() < 0.7
+        self.has_roster = not self.rough or dice.random() < 0.7
         self.sent, self.due, self.cars, self.finishes, self.has_partial_finish = [], [], 0, 0, False
+        self.diligence = dice.choice([0, 0, 0.3])
         self.parked_until = dice.choice([0, 0, 100])
+        self.homes = defaultdict(set)
+        """The partitions that each car's fragments went to, by car and segment."""
 
     def play(self):
         with mock.patch.object(task, "MAX_LEAD", self.lead), mock.patch.object(feeds, "LEFT_BEHIND", self.lag):
@@ -74,12 +108,16 @@ class Run:
                 if self.dice.random() < 0.35:
                     self.dice.choice(self._mishaps())()
                 self._work()
-            if not self.calm and self.dice.random() < 0.15:
+                if self.dice.random() < self.diligence:
+                    self.cluster.drain()
+            if self.rough and self.dice.random() < 0.18:
                 self._check_that_it_moves_again()
             self._end()
         return self
 
     def _mishaps(self):
+        if self.hashed:
+            return [self._grow]
         harmless = [self._outage, self._outage, self._set_clock, self._repeat, self._grow, self._finish]
         return harmless if self.calm else [*harmless, self._outage, self._move, self._change_roster, self._half_finish]
 
@@ -95,14 +133,29 @@ class Run:
         self._send([record for record, _ in self.sent[-self.dice.randint(1, 8) :] if isinstance(record, Fragment)])
 
     def _grow(self):
-        """Workers go on between its steps. It may be run twice, or be cut short and never run again."""
-        self.cluster.grow(min(len(self.cluster.segments) + self.dice.randint(1, 2), 5))
-        for _ in range(self.dice.randint(self.calm, 2)):
+        """Workers and producers go on between its steps. It may be cut short, and be run again or not."""
+        cluster, dice, known = self.cluster, self.dice, range(len(self.cluster.segments))
+        if any(node.moves_at < math.inf for node in self.nodes):
+            return
+        finishes = not self.hashed and dice.random() < 0.3
+        if self.hashed or (self.calm and finishes):  # The manual asks for workers that keep up.
+            cluster.drain()
+        shares = cluster.shares()
+        cluster.add_assemblies(count := min(len(cluster.assemblies) + dice.randint(1, 2), MOST_PARTITIONS))
+        self._work()
+        if dice.random() < 0.15:
+            return
+        cluster.add_segments(count)
+        for step in range(dice.randint(0 if self.rough else 2, 3)):
             self._work()
-            self.cluster.catch_up()
+            if finishes and step == (dice.randint(0, 1) if self.rough else 1):
+                self._finish(dice.choice([None, known]))  # Its producer may know only the old partitions.
+            cluster.catch_up(cluster.shares() if step else shares)
+        for node in self.nodes if self.hashed else ():
+            node.moves_at = cluster.now + dice.choice([0, 4, 15])
 
-    def _move(self):
-        key = "default", 1, self.dice.choice(self.nodes).name
+    def _move(self, node=None):
+        key = "default", 1, (node or self.dice.choice(self.nodes)).name
         self.cluster.places[key] = self.dice.randrange(len(self.cluster.segments))
 
     def _change_roster(self):
@@ -132,6 +185,9 @@ class Run:
     def _send(self, records, only=None):
         self.sent += [(record, START + self.cluster.now) for record in records]
         self.cluster.send(records, only)
+        for each in records:
+            if isinstance(each, Fragment):
+                self.homes[_car(each.id), each.segment].add(self.cluster.places["default", 1, each.segment])
 
     def _pass(self, seconds):
         """Cars enter, and each node sends what it has seen."""
@@ -139,13 +195,18 @@ class Run:
         if self.dice.random() < seconds / 7:
             self._enter(before)
         if now < self.parked_until:
-            self.due.append((now, self.nodes[0], drive(f"parked {now}", before, now - 0.5, speed=0, y=40, rate=2)))
+            self.due.append((now, self.nodes[0], drive(f"parked_{now}", before, now - 0.5, speed=0, y=40, rate=2)))
         self.cluster.now = now
+        if not self.rough or self.dice.random() < 0.5:
+            self.cluster.tell_all()
         self.due.sort(key=lambda each: each[0])
         while self.due and self.due[0][0] <= now:
             _, node, fragment = self.due.pop(0)
             node.backlog.append(replace(fragment, timestamp=fragment.timestamp + node.clock, segment=node.name))
         for node in self.nodes:
+            if now >= node.moves_at:
+                self._move(node)
+                node.moves_at = math.inf
             if self.marks:
                 node.backlog.append(ProgressMark(time := START + now + node.clock, time - VIEW, 1, segment=node.name))
             if now >= node.down_until:
@@ -167,6 +228,8 @@ class Run:
         """Any partitions read any amount, and commit and crash at any point."""
         cluster, dice = self.cluster, self.dice
         for partition in dice.choices([*cluster.everything, cluster.corridor], k=dice.choice([0, 3, 8])):
+            if dice.random() < 0.3:
+                cluster.tell(partition)
             cluster.look(partition)
             if cluster.read(partition, dice.choice([1, 3, 10, math.inf])) and dice.random() < 0.7:
                 cluster.commit(partition)
@@ -189,13 +252,14 @@ class Run:
         for node in self.nodes:
             node.down_until, node.clock = 0, min(node.clock, 0)
         deadline = self.cluster.now + 100 + HEALED_FOR * self.settings.idle_timeout
-        while not any(int(name.split("_")[0]) >= first_car for name in self._found() if "_" in name):
+        while not any(car.isdigit() and int(car) >= first_car for car in map(_car, self._found())):
             _require("Progress", self.cluster.now < deadline, "the road does not move")
             self._pass(step)
             self.cluster.wait(0)
 
     def _end(self):
         cluster = self.cluster
+        cluster.tell_all()
         for node in self.nodes:
             self._send(node.backlog)
         by_finish = self.calm or self.dice.random() < 0.5
@@ -214,6 +278,17 @@ class Run:
         _require("Bounds", not self._open_entries(), f"left in the checkpoint: {self._open_entries()}")
         if self.calm:
             _require("Determinism", exactly(cluster.results) == exactly(self._stitched()), "it differs from stitch")
+        if self.hashed:
+            self._check_that_cars_are_whole()
+
+    def _check_that_cars_are_whole(self):
+        """But for those that were in a segment as it moved."""
+        moved = {car for (car, _), homes in self.homes.items() if len(homes) > 1}
+        cars = [(_car(each.fragment_ids[0]), each.late) for each in trajectories(self.cluster.results)]
+        cars += [(_car(each.fragment_id), False) for each in rejects(self.cluster.results)]
+        counts = Counter(car for car, _ in cars)
+        spoilt = {car for car, late in cars if late or counts[car] > 1} - moved - {"parked"}
+        _require("Growth", not spoilt, f"broken or late: {sorted(spoilt)}")
 
     def _found(self):
         """A mark from the future is a reject with no fragment."""
@@ -234,6 +309,10 @@ class Run:
         for record, received[0] in self.sent:
             results += pipeline.accept(Arrival(record))
         return results
+
+
+def _car(fragment_id):
+    return fragment_id.partition("_")[0]
 
 
 def _require(invariant, holds, found):

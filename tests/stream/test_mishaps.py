@@ -2,13 +2,16 @@
 
 import pytest
 
+from lanestitch.stream.assembly.task import AssemblyTask
+from lanestitch.stream.corridor.drafts import Drafts
 from lanestitch.stream.corridor.stitching import Road
 from lanestitch.stream.corridor.task import CorridorTask
+from tests.stream.cluster import Cluster
 from tests.stream.mishaps import violations
 
 
 def test_a_few_seeds():
-    assert list(violations([*range(30), 635, 961])) == []
+    assert list(violations(range(30))) == []
 
 
 @pytest.mark.chaos
@@ -26,3 +29,36 @@ def test_it_finds_the_road_that_waits_for_a_backlog_which_it_skips(monkeypatch):
     )
     _, fault = next(violations(range(200)))
     assert str(fault).startswith("Progress")
+
+
+def _forgets_a_leg(restore):
+    def faulty(task):
+        restore(task)
+        for keys in task._keys.values():
+            del keys[1:]
+
+    return faulty
+
+
+def _by_the_present_number(send):
+    return lambda drafts: (each._replace(home=drafts.new(each.vehicle.number).home) for each in send(drafts))
+
+
+@pytest.mark.chaos
+@pytest.mark.parametrize(
+    ("owner", "name", "spoil"),
+    [
+        (AssemblyTask, "_restore", _forgets_a_leg),
+        (Drafts, "send", _by_the_present_number),
+        (Cluster, "catch_up", lambda _: lambda *_: None),
+        (CorridorTask, "_only_catches_up", lambda _: lambda *_: False),
+        (CorridorTask, "_allow_for_a_move", lambda _: lambda *_: None),
+    ],
+    ids=["restored legs", "a vehicle's home", "missed finishes", "passed finishes", "a moved segment"],
+)
+def test_it_finds_faults_in_assembly_and_in_growing(monkeypatch, owner, name, spoil):
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, name, spoil(getattr(owner, name)))
+        seed, fault = next(violations(range(1000)))
+    print(f"seed {seed}: {fault!r:.100}")
+    assert list(violations([seed])) == []

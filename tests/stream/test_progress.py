@@ -191,3 +191,44 @@ def test_a_record_that_makes_any_stage_raise_costs_only_the_traffic_around_it(mo
         assert "ZeroDivisionError: poison" in reject.detail
     for partition in cluster.everything:
         partition.crash()
+
+
+def grown(cluster, count):
+    shares = cluster.shares()
+    cluster.add_assemblies(count)
+    cluster.add_segments(count)
+    cluster.catch_up(shares)
+    cluster.tell_all()
+
+
+def test_partitions_are_added_while_the_road_is_recordings_behind():
+    cluster = Cluster(BRISK)
+    records = [each for n in range(4) for each in (THREE, *cars([100 * n]), Finish(str(n), ("default",)))]
+    cluster.send(records[:-5])
+    for partition in cluster.segments:
+        cluster.read(partition)
+        cluster.commit(partition)
+    grown(cluster, 3)
+    cluster.places.clear()
+    cluster.send(records[-5:])
+    assert exactly(cluster.drain()) == exactly(stitch(records, BRISK))
+
+
+@pytest.mark.parametrize("finishes", [False, True])
+def test_a_road_waits_for_the_slow_worker_of_a_segment_that_has_moved(finishes):
+    cluster = Cluster(BRISK, partitions=1)
+    cluster.send([THREE, *cars([0, 10])])
+    cluster.drain()
+    grown(cluster, 2)
+    cluster.places["default", 1, "b"] = 1
+    first = cluster.segments[0]
+    for times in [30, 40], [50, 60, 70, 80]:
+        cluster.now += 1 if finishes else 20
+        cluster.send([*cars(times), *[END] * (finishes and 80 in times)])
+        for partition in first, first, cluster.corridor, cluster.corridor:
+            cluster.look(partition)
+            cluster.read(partition)
+            cluster.commit(partition)
+    cluster.send([END])
+    assert chains(cluster.drain()) == sorted(tuple(names(cars([time]))) for time in [0, 10, *range(30, 90, 10)])
+    assert not any(each.late for each in trajectories(cluster.results))

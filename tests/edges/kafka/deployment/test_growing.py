@@ -141,7 +141,7 @@ def test_a_running_producer_follows_a_move(deploy, hurried, capfd):
 def test_it_can_be_interrupted_after_any_step_and_run_again(deploy, hurried, monkeypatch, steps):
     deployment, left = deploy(TWO), iter(range(steps))
     roster = Roster("default", {1: SEGMENTS})
-    deployment.publish([Finish("earlier", ("default",)), roster])
+    deployment.publish([Finish("earliest", ("default",)), Finish("earlier", ("default",)), roster])
     send(configured := Producer(config=with_roster(deployment)), "before")
 
     def counted(step):
@@ -165,8 +165,8 @@ def test_it_can_be_interrupted_after_any_step_and_run_again(deploy, hurried, mon
     assert grow(deployment, 4) == 0
     send(configured, "after")
     assert homes(deployment, "before") == homes(deployment, "between") == homes(deployment, "after")
-    for kind in Finish, Roster:
-        assert sorted(number for _, number in stored(deployment, kind)) == [0, 1, 2, 3]
+    for kind, each in (Finish, 2), (Roster, 1):
+        assert sorted(number for _, number in stored(deployment, kind)) == sorted([0, 1, 2, 3] * each)
 
 
 def with_roster(deployment):

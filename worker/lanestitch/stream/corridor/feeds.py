@@ -61,10 +61,11 @@ class Feeds:
         self.expected: set[str] = set()
         """Segments that are not open, and are waited for all the same."""
         self.unsure = False
-        """There is no roster, and other segments may have a backlog."""
+        """Feeds that it does not know may have a backlog: there is no roster, or a segment may have moved."""
         self.latest = NO_TICK
         """The furthest tick that any has reported."""
-        self._name, self._expecting_since, self._reviewed = name, now, now
+        self._name = name
+        self._unsure_since = self._expecting_since = self._reviewed = now
         self._awaited: dict[FeedKey, Feed] = {}
         self._slowest: set[FeedKey] = set()
         self._least = self._seen = NO_TICK
@@ -116,9 +117,13 @@ class Feeds:
         self.all[key].state = State.OPEN
         self._file(key, self.all[key], tick)
 
+    def doubt(self, time: float) -> None:
+        """Wait for all that was sent before this time."""
+        self.unsure, self._unsure_since = True, max(self._unsure_since, time)
+
     def delivered(self, time: float, patience: float) -> None:
         """All that reached the fragments topic before `time` has come here."""
-        self.unsure &= time < self._expecting_since
+        self.unsure &= time < self._unsure_since
         if self.expected and time >= self._expecting_since + patience:
             log.warning("%s goes on without %s", self._name, _listed(self.expected))
             self.expected.clear()
@@ -129,7 +134,7 @@ class Feeds:
 
     def waits_for(self) -> str | None:
         if self.unsure:
-            return "its segments to be known, as it has no roster"
+            return "workers to read their input" if self.roster else "its segments to be known, as it has no roster"
         names = self.expected or {name for _, name in (self._slowest if self.least_tick() is not None else ())}
         return _listed(names) if names else None
 

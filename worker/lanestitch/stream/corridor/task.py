@@ -17,7 +17,16 @@ from lanestitch.stream.stage.graph_checkpoint import owner_key, restoring
 from lanestitch.stream.stage.stage import TASK_MEMORY, Context
 from lanestitch.stream.stage.status import new_timings
 from lanestitch.stream.stage.steps import Steps, with_pauses
-from lanestitch.stream.wire.handoff import Census, Handoff, Sender, decode_handoff, open_envelope, tick_of
+from lanestitch.stream.wire.handoff import (
+    STAND_IN,
+    Census,
+    Handoff,
+    Sender,
+    State,
+    decode_handoff,
+    open_envelope,
+    tick_of,
+)
 
 MAX_LEAD = 300
 """Reports that one segment may have waiting for the others: ten minutes of traffic."""
@@ -78,11 +87,13 @@ class CorridorTask(Roads):
                 self.roads[sender[:2]].feeds.skip((sender.partition, sender.segment), tick_of(content))
         elif (body := cursors.take(sender, offset, part, parts, content)) is not None:
             handoff, is_new = decode_handoff(sender, body), sender[:2] not in self.roads
-            if self._only_joins(handoff):
-                self.recordings[sender[:2]].passed[sender.partition] = 1
+            if self._only_catches_up(handoff):
+                self.recordings[sender[:2]].passed[sender.partition] = sender.recording + 1
                 return
             if is_new:
                 self.road(sender[:2]).feeds.unsure = True  # Until a roster comes.
+            if self.homes > self._partitions:
+                self._allow_for_a_move(handoff)
             yield from with_pauses(self.receive(handoff))
 
     def caught_up(self, time: float) -> Steps[Dispatch]:
@@ -103,14 +114,25 @@ class CorridorTask(Roads):
         recordings = self.recordings.get(sender[:2])
         return recordings.passed.get(sender.partition, 0) if recordings else 0
 
-    def _only_joins(self, handoff: Handoff) -> bool:
-        """A partition that is added gets the last finish, in case the road waits for it. Mostly it has gone on."""
+    def _only_catches_up(self, handoff: Handoff) -> bool:
+        """An added partition gets a finish for each that it has missed. Mostly the road has passed them."""
         census, recordings = handoff.body, self.recordings.get(handoff[:2])
-        if handoff.partition < self._partitions or handoff.recording or not isinstance(census, Census):
+        if handoff.partition < self._partitions or not isinstance(census, Census) or census.segments or not recordings:
             return False
+        if (census.finish or "").startswith(STAND_IN):
+            return handoff.recording < max(recordings.passed.values(), default=0)
         # The first release kept no ids.
-        has_passed = recordings and recordings.ended and census.finish in (recordings.finishes or [census.finish])
-        return bool(has_passed) and not census.segments
+        return census.finish in recordings.finishes if recordings.finishes else handoff.recording < recordings.ended
+
+    def _allow_for_a_move(self, handoff: Handoff) -> None:
+        """Once partitions are added, a segment that ends here may have gone on in another, whose worker is behind."""
+        body, feeds = handoff.body, self.road(handoff[:2]).feeds
+        if isinstance(body, Census):
+            if not body.finished:
+                feeds.doubt(self._clock())
+        elif body.state is State.IDLE:
+            # Not until now, or segments that go idle by turns would hold the road for ever.
+            feeds.doubt(self._clock() - self.context.settings.idle_timeout / 2)
 
     def _is_over(self, sender: Sender) -> bool:
         return sender.recording < self._recording_of(sender)

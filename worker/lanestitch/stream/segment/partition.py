@@ -23,7 +23,7 @@ from lanestitch.stream.stage.rejects import reject_arrival, reject_unstitched, u
 from lanestitch.stream.stage.stage import Context
 from lanestitch.stream.stage.status import Status
 from lanestitch.stream.stage.steps import Steps
-from lanestitch.stream.wire.handoff import Census, Handoff, Report, State
+from lanestitch.stream.wire.handoff import STAND_IN, Census, Handoff, Report, State
 
 SegmentKey = tuple[str, int, str]
 """Corridor, direction and segment."""
@@ -169,19 +169,24 @@ class Segments:
         checks.check_finish(finish, self.context.settings.max_segments)
         for corridor in finish.corridors:
             recording = self.corridors.setdefault(corridor, Recording())
-            if recording.last_finish == finish.id:
-                continue
             keys = sorted(key for key in self.segments if key[0] == corridor)
+            if recording.last_finish == finish.id or (keys and finish.id.startswith(STAND_IN)):
+                continue
+            yield from self._censuses(corridor, keys, finish, finished=False)
             for key in keys:
                 yield from self._hand_on(key, self.segments[key].finish(), self.segments[key].finish)
-            for direction in DIRECTIONS:
-                census = Census(self.partitions, tuple(key[2] for key in keys if key[1] == direction), True, finish.id)
-                yield Handoff(corridor, direction, recording.number, self.partition, None, census)
+            yield from self._censuses(corridor, keys, finish, finished=True)
             for key in keys:
                 del self.segments[key]
                 self._heard.pop(key, None)
                 self._declared.pop(key, None)
             self.corridors[corridor] = Recording(recording.number + 1, finish.id)
+
+    def _censuses(self, corridor: str, keys: list[SegmentKey], finish: Finish, *, finished: bool) -> Steps[Handoff]:
+        for direction in DIRECTIONS:
+            if (names := tuple(key[2] for key in keys if key[1] == direction)) or finished:
+                census = Census(self.partitions, names, finished, finish.id)
+                yield Handoff(corridor, direction, self.recording(corridor), self.partition, None, census)
 
     def _hand_on(
         self, key: SegmentKey, reports: Iterable[Report], again: Callable[[], Iterable[Report]] | None = None

@@ -41,8 +41,12 @@ class Census:
     partitions: int
     segments: tuple[str, ...]
     finished: bool
-    """Version 1 also sent a census after a silence."""
+    """If not, the finish is about to run these segments out. Version 1 sent such a census after a silence."""
     finish: str | None = None
+
+
+STAND_IN = "lanestitch-stand-in-"
+"""Starts the id of a finish that an added partition gets in place of an earlier one, to count as many as the others."""
 
 
 class Sender(NamedTuple):

@@ -1,7 +1,7 @@
 """The recordings that are open on a prefix, from the segment stage's checkpoints and the input after them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -18,6 +18,7 @@ from lanestitch.edges.kafka.deployment.commits import last_commits
 from lanestitch.stream.checkpoint.entries import open_entries
 from lanestitch.stream.records import checks
 from lanestitch.stream.records.public import BadRecord, Finish, Input, Roster
+from lanestitch.stream.wire.handoff import STAND_IN
 
 _KINDS = (b"/corridor/0", b"/segment/0")
 
@@ -36,14 +37,9 @@ class Share:
     """What one partition has seen of one corridor."""
 
     finishes: int = 0
-    finish_ids: tuple[str, ...] = ()
-    """The last one that a worker has taken, and those that none has."""
+    last_finish: str | None = None
     roster: Mapping[int, Sequence[str]] | None = None
     segments: set[Segment] = field(default_factory=set)
-
-    @property
-    def last_finish(self) -> str | None:
-        return self.finish_ids[-1] if self.finish_ids else None
 
 
 Shares = dict[int, dict[str, Share]]
@@ -61,16 +57,15 @@ def open_in(shares: Shares) -> dict[str, OpenRecording]:
     return {corridor: recording for corridor, recording in found.items() if recording != OpenRecording()}
 
 
-def missed(shares: Shares, added: Iterable[int]) -> Iterator[tuple[int, Finish | Roster]]:
-    """What puts added partitions in step with the others: finishes that a road may still wait for, and the roster."""
-    for number in added:
-        for corridor, own in _by_corridor(shares):
-            latest = max(own.values(), key=lambda each: (each.finishes, len(each.finish_ids), bool(each.roster)))
-            share, finishes = own.get(number, Share()), latest.finish_ids
-            if share.last_finish in finishes:
-                finishes = finishes[finishes.index(share.last_finish) + 1 :]
-            if share.segments:  # A finish would cut them.
-                finishes = ()
+def missed(shares: Shares, added: range) -> Iterator[tuple[int, Finish | Roster]]:
+    """What puts added partitions in step with the others: as many finishes, by which a road pairs them; the roster."""
+    for corridor, own in _by_corridor(shares):
+        latest = max(own.values(), key=lambda each: (each.finishes, bool(each.roster)))
+        for number in added:
+            share, finishes = own.get(number, Share()), []
+            # A finish would cut a partition's own segments.
+            if latest.last_finish and latest.last_finish != share.last_finish and not share.segments:
+                finishes = [*(f"{STAND_IN}{n}" for n in range(share.finishes + 1, latest.finishes)), latest.last_finish]
             yield from ((number, Finish(name, (corridor,))) for name in finishes)
             if latest.roster and (finishes or not share.roster):
                 yield number, Roster(corridor, {way: tuple(names) for way, names in latest.roster.items()})
@@ -131,8 +126,8 @@ def restored_shares(entries: Mapping[str, bytes]) -> dict[str, Share]:
     shares: dict[str, Share] = defaultdict(Share)
     for stored in open_entries(entries).values():
         for state in stored["corridor"].values():
-            share, last = shares[state["corridor"]], state["last_finish"]
-            share.finishes, share.finish_ids = state["recording"], () if last is None else (last,)
+            share = shares[state["corridor"]]
+            share.finishes, share.last_finish = state["recording"], state["last_finish"]
             share.roster = state["roster"] and {int(way): names for way, names in state["roster"].items()}
         for state in stored["segment"].values():
             shares[state["corridor"]].segments.add((state["direction"], state["segment"]))
@@ -144,8 +139,9 @@ def take(shares: dict[str, Share], record: Input, max_segments: int) -> None:
     if isinstance(record, Finish):
         checks.check_finish(record, max_segments)
         for corridor in record.corridors:
-            if (share := shares.get(corridor, Share())).last_finish != record.id:
-                shares[corridor] = Share(share.finishes + 1, (*share.finish_ids, record.id))
+            share = shares.get(corridor, Share())
+            if share.last_finish != record.id and not (share.segments and record.id.startswith(STAND_IN)):
+                shares[corridor] = Share(share.finishes + 1, record.id)
     elif isinstance(record, Roster):
         checks.check_roster(record, max_segments)
         shares.setdefault(record.corridor, Share()).roster = record.segments
@@ -159,7 +155,7 @@ def _joined(shares: Mapping[int, Share]) -> OpenRecording:
     for number, share in shares.items():
         for segment in share.segments:
             recording.homes.setdefault(segment, set()).add(number)
-    # Added partitions have counted fewer finishes, so only the ids tell whether one has missed any.
+    # Added partitions may have counted fewer finishes, so only the ids tell whether one has missed any.
     if len({share.last_finish for share in shares.values()}) > 1:
         recording.cut_short = max(shares.values(), key=lambda share: share.finishes).last_finish
     return recording
