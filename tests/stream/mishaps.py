@@ -13,6 +13,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 from unittest import mock
 
+from lanestitch.association.calibration import review
 from lanestitch.stream.corridor import feeds, task
 from lanestitch.stream.pipeline import Pipeline
 from lanestitch.stream.records.public import Arrival, Finish, Fragment, ProgressMark, Roster
@@ -251,7 +252,7 @@ class Run:
         first_car, step = self.cars + 1, self.settings.idle_timeout / 2
         for node in self.nodes:
             node.down_until, node.clock = 0, min(node.clock, 0)
-        deadline = self.cluster.now + 100 + HEALED_FOR * self.settings.idle_timeout
+        deadline = self.cluster.now + 100 + review.PATIENCE + HEALED_FOR * self.settings.idle_timeout
         while not any(car.isdigit() and int(car) >= first_car for car in map(_car, self._found())):
             _require("Progress", self.cluster.now < deadline, "the road does not move")
             self._pass(step)
