@@ -18,6 +18,7 @@ from lanestitch.lab.warm_up import warm_up
 
 MEASUREMENTS: dict[str, Callable[[Bench], Iterable[Figure]]] = {
     "stitch": stitching.against_json,
+    "formats": stitching.against_release,
     "solver": solver.solver,
     "duration": stitching.longer_duration,
     "road": stitching.longer_road,

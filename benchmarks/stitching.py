@@ -1,5 +1,6 @@
 """Speed and memory with no broker: `lanestitch stitch`, and how the stages scale."""
 
+import filecmp
 import gc
 import json
 import os
@@ -7,31 +8,70 @@ import subprocess
 import sys
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.bench import Bench, count_fragments, records_of
 from benchmarks.figures import Figure
+from benchmarks.plain import plain_seconds
+from benchmarks.release import QUEUE, first_release
+from lanestitch.edges.files import open_writer, read_arrivals
 from lanestitch.errors import LanestitchError
 from lanestitch.lab.simulation import Scene
 from lanestitch.stream.pipeline import Pipeline
-from lanestitch.stream.records.public import Arrival, Input
+from lanestitch.stream.records.public import Arrival, Fragment, Input
 from lanestitch.stream.records.settings import Settings
 
 ROUNDS = 3
 
+_PROGRAM = (sys.executable, "-m", "lanestitch")
 _TRAFFIC = {"free flow": "free", "jam": "stop-and-go"}
+_FORMATS = {"jsonl": ("JSON Lines", 0.5), "avro": ("Avro", 0.5), "csv": ("CSV", 0.25), "parquet": ("Parquet", None)}
+"""Each with the share of the first release's time that it may take. That release had no Parquet."""
+
+
+class Usage(NamedTuple):
+    """Start-up included."""
+
+    cpu: float
+    megabytes: float
+    wall: float
 
 
 def against_json(bench: Bench) -> Iterator[Figure]:
     """`lanestitch stitch` beside the standard library's JSON."""
     file, fragments = bench.fragments, count_fragments(records_of(bench.fragments))
-    baseline, own = least_of(partial(_json_seconds, file), lambda: _stitch(file, bench.folder)[0])
+    baseline, own = least_of(partial(_json_seconds, file), lambda: _stitch(file, bench.folder / "out.jsonl").cpu)
     yield Figure("fragments", "Fragments in the input", fragments)
     yield Figure("stitch_ratio", "`stitch` over `json.loads` and `json.dumps`", own / baseline, "x", at_most=2)
     yield Figure("stitch_rate", "`stitch`, fragments a CPU-second", fragments / own)
+
+
+def against_release(bench: Bench) -> Iterator[Figure]:
+    """`lanestitch stitch` in each format: beside the first release, beside mere reading and writing, on two cores."""
+    lines, release = bench.fragments if bench.file else bench.simulated(QUEUE), first_release(bench)
+    for form, (title, share) in _FORMATS.items():
+        file, output, again = (bench.folder / f"{name}.{form}" for name in ("in", "out", "again"))
+        with open_writer(file, "fragments") as writer:
+            for record, *_ in read_arrivals(lines):
+                if isinstance(record, Fragment):
+                    writer.write(record)
+        own = _stitch(file, output)
+        yield Figure(f"{form}_cpu", f"`stitch`, {title}: CPU time", own.cpu, "s")
+        yield Figure(f"{form}_plain", f"{title}: merely reading and writing", plain_seconds(file, output), "s")
+        if share:
+            ratio = own.cpu / _stitch(file, again, release).cpu
+            yield Figure(f"{form}_release", f"`stitch`, {title}: of the first release's time", ratio, "x", share)
+        if len(_cores()) > 1:
+            gain = own.wall / _stitch(file, again, cores=2).wall
+            if not filecmp.cmp(output, again, shallow=False):
+                raise LanestitchError(f"two cores gave other {title} than one")
+            yield Figure(f"{form}_cores", f"`stitch`, {title}: pace on two cores", gain, "x")
+        for each in file, output, again:
+            each.unlink(missing_ok=True)
 
 
 def longer_duration(bench: Bench) -> Iterator[Figure]:
@@ -40,7 +80,7 @@ def longer_duration(bench: Bench) -> Iterator[Figure]:
     scene = Scene(traffic="stop-and-go", lanes=2, segments=2, duration=1200)
     files = [bench.simulated(replace(scene, duration=scene.duration * times)) for times in (1, 10)]
     yield Figure("duration_time", "Ten times the duration: time a fragment", _slowdown(*files), "x", at_most=1.2)
-    short, long = (_stitch(file, bench.folder)[1] for file in files)
+    short, long = (_stitch(file, bench.folder / "out.jsonl").megabytes for file in files)
     yield Figure("duration_memory", "Ten times the duration: peak memory", long / short, "x", at_most=1.2)
     yield Figure("stitch_memory", "Peak memory of the longer `stitch`", long, "MB")
 
@@ -69,16 +109,21 @@ def _json_seconds(file: Path) -> float:
     return time.process_time() - began
 
 
-def _stitch(file: Path, folder: Path) -> tuple[float, float]:
-    """CPU seconds and peak megabytes, start-up included."""
+def _stitch(file: Path, output: Path, program: Sequence[str] = _PROGRAM, cores: int = 1) -> Usage:
     meter = (sys.executable, "-I", Path(__file__).with_name("meter.py"))
-    command = (sys.executable, "-m", "lanestitch", "stitch", file, "-o", folder / "trajectories.jsonl")
+    command = (*program, "stitch", file, "-o", output)
     environ = {name: value for name, value in os.environ.items() if not name.startswith("LANESTITCH_")}
-    done = subprocess.run((*meter, *command), capture_output=True, text=True, env=environ)
+    confine = partial(os.sched_setaffinity, 0, _cores()[:cores]) if _cores() else None
+    began = time.perf_counter()
+    done = subprocess.run((*meter, *command), capture_output=True, text=True, env=environ, preexec_fn=confine)
     if done.returncode:
         raise LanestitchError(f"stitch failed: {done.stderr.strip()}")
-    seconds, megabytes = map(float, done.stdout.split())
-    return seconds, megabytes
+    return Usage(*map(float, done.stdout.split()), time.perf_counter() - began)
+
+
+def _cores() -> list[int]:
+    """None where a process cannot be held to some."""
+    return sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 
 
 def _slowdown(small: Path, large: Path) -> float:

@@ -10,7 +10,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from benchmarks import delay, page, solver, stitching, workers
+from benchmarks import delay, page, plain, solver, stitching, workers
 from benchmarks.__main__ import main
 from benchmarks.bench import Bench, count_fragments, records_of
 from benchmarks.figures import Figure, rounded
@@ -117,6 +117,12 @@ def test_ten_times_the_duration_is_compared(bench):
     found = values(stitching.longer_duration(bench))
     assert found["duration_time"] > 0
     assert 20 < found["stitch_memory"] < 2000
+
+
+@pytest.mark.parametrize("form", ["jsonl", "avro", "csv", "parquet"])
+def test_mere_reading_and_writing_keeps_all_the_data(tmp_path, fragments, form):
+    plain.copy(written(tmp_path / f"in.{form}", fragments), tmp_path / f"copy.{form}")
+    assert count_fragments(records_of(tmp_path / f"copy.{form}")) == len(fragments)
 
 
 def test_a_worker_is_measured(bench, broker):
