@@ -97,9 +97,9 @@ def _settled(
 def _source(source: Any) -> Source:
     if isinstance(source, str | os.PathLike):
         return source
-    if isinstance(source, Mapping) or hasattr(source, "iloc") or hasattr(source, "get_column"):
+    if isinstance(source, Mapping) or hasattr(source, "iterrows") or hasattr(source, "get_column"):
         return Content("table", of_frame("table", source))
-    if hasattr(source, "__arrow_c_stream__"):
+    if hasattr(source, "__arrow_c_stream__") and not hasattr(source, "dtype"):  # A lone column has one.
         batches = arrow("an Arrow table").RecordBatchReader.from_stream(source)
         return Content("table", of_arrow("table", iter(batches)))
     if hasattr(source, "collect"):  # A lazy frame.
