@@ -137,8 +137,11 @@ class Calibrator:
         self.began = min(self.began, float(new["head"]["t"].min()))
         low, high = float(new["head"]["x"].min()), float(new["tail"]["x"].max())
         if math.isfinite(now) and (low < self.low - _NEW_GROUND or high > self.high + _NEW_GROUND):
-            self.low, self.high = min(self.low, low), max(self.high, high)
-            self._be_wary(now)
+            beyond = (new["head"]["x"] < self.low - _NEW_GROUND) | (new["tail"]["x"] > self.high + _NEW_GROUND)
+            self.low, self.high, sources = min(self.low, low), max(self.high, high), new["camera"][beyond]
+            # A source that has a view by name brings no new one, however far it sees.
+            if not (sources.all() and np.isin(sources, self.views["camera"]).all()):
+                self._be_wary(now)
 
     def _survey(self, now: float) -> None:
         sketches, count = self.sketches, len(self.views)

@@ -41,35 +41,44 @@ def judge_tails(
         node, track = at(nodes, number), at(tracks, number)
         if not (node["head_live"] or node["tail_live"]):
             continue
-        # Darkness is found by the road's own horizon, and a head that enters may turn out to have come out of it.
-        is_stray = (
-            node["head_live"] and node["choice"] == ENTER and _is_seen(sources, track, -np.inf, track["head"]["x"])
-        )
-        own = horizon if is_stray or not len(sources) else max(horizon, _own_horizon(nodes, tracks, number, sources))
-        waited = own - track["tail"]["t"]
-        is_open = node["open_until"] >= own
+        # Darkness is found by the horizon of the whole road, so the ends that may prove to lie at it wait for that.
+        is_stray = _may_come_out_of_dark(node, track, sources)
+        own = around = horizon
+        if len(sources) and not is_stray and not _may_go_into_dark(nodes, tracks, number, sources):
+            own, around = _horizons(track, sources, horizon)
+        waited, is_open = own - track["tail"]["t"], node["open_until"] >= own
         if is_open and waited > FAST_GAP and is_stub(track):
             speed = _slowest_around(tracks, spots, buckets, first, track["tail"], found)
             is_open = waited <= longest_gap(speed, node["open_until"] - track["tail"]["t"])
         if is_open and waited > SHORT_GAP and not is_stray:
             is_open = not (_is_spoken_for(nodes, tracks, number, own, models[0]) or _has_left(track, waited, sites[0]))
-        states[number - first] = OPEN if is_open else EXPIRED if node["expires"] < own else CLOSED
+        states[number - first] = OPEN if is_open else EXPIRED if node["expires"] < around else CLOSED
     return states
 
 
 @inner
-def _own_horizon(nodes: Records, tracks: Records, number: int, sources: Records) -> float:
-    """Of the sources within reach of a tail. There is none for one that may have gone into the dark."""
-    track, taker = at(tracks, number), at(nodes, number)["taker"]
-    x, horizon = track["tail"]["x"], np.inf
-    is_loose = not track["continues"] and (taker == NOBODY or at(tracks, taker)["head"]["x"] > x + SHORTEST)
-    if is_loose and _is_seen(sources, track, x, np.inf):
-        return -np.inf
+def _horizons(track: Record, sources: Records, horizon: float) -> tuple[float, float]:
+    """That of the sources which could continue a track, and that of all within its reach."""
+    own = around = np.inf
     for place in range(len(sources)):
         source = sources[place]
-        if source["low"] - LONGEST_LINK < x < source["high"] and (track["cut"] or source["origin"] != track["origin"]):
-            horizon = min(horizon, source["horizon"])
-    return horizon
+        is_its_own = source["origin"] == track["origin"]
+        if is_its_own or source["low"] - LONGEST_LINK < track["tail"]["x"] < source["high"]:
+            around = min(around, source["horizon"])
+            own = own if is_its_own and not track["cut"] else min(own, source["horizon"])
+    return max(own, horizon), max(around, horizon)
+
+
+@inner
+def _may_come_out_of_dark(node: Record, track: Record, sources: Records) -> bool:
+    return bool(node["head_live"] and node["choice"] == ENTER and _is_seen(sources, track, -np.inf, track["head"]["x"]))
+
+
+@inner
+def _may_go_into_dark(nodes: Records, tracks: Records, number: int, sources: Records) -> bool:
+    track, taker = at(tracks, number), at(nodes, number)["taker"]
+    is_loose = taker == NOBODY or at(tracks, taker)["head"]["x"] > track["tail"]["x"] + SHORTEST
+    return bool(is_loose and not track["continues"] and _is_seen(sources, track, track["tail"]["x"], np.inf))
 
 
 @inner
