@@ -58,7 +58,7 @@ class Strands:
         stage = segment.stage
         for predecessor, nodes, confidences, guests in _open_chains(stage.window):
             content = [stage.item(node) for node in nodes], confidences, [stage.item(node) for node in guests]
-            offsets = stage.calibration.offsets(nodes + guests)
+            offsets = stage.calibration.stamps.offsets(nodes + guests)
             self._add(Piece(name, 0, nodes[-1], predecessor, False, False, *content, offsets=offsets))
         guessed = stage.calibration.guesses()
         for end, _, ticket, _ in stage.waiting:

@@ -127,5 +127,5 @@ class Segment:
         doubted = left_out and not any(one.late for one in duplicates) and not self._was_cut_off(run.nodes[0])
         place = self._name, self._partition, run.nodes[-1], predecessor
         content = chain, run.confidences, duplicates, run.guides
-        calibration = self.stage.calibration.offsets(run.nodes + run.guests), self.stage.survey()
+        calibration = self.stage.calibration.stamps.offsets(run.nodes + run.guests), self.stage.survey()
         return Piece(*place, continues, doubted, *content, *calibration, cut=any(run.reopened))

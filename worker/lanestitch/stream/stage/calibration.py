@@ -18,6 +18,7 @@ from lanestitch.association.window.new_nodes import Traits
 from lanestitch.association.window.window import Run
 from lanestitch.stream.records.packing import correct, unpack_tracks
 from lanestitch.stream.records.pieces import OFFSET, PackedFragment, Piece
+from lanestitch.stream.stage.stamps import Stamps
 
 Waiting = list[tuple[float, Any, int, float]]
 """A heap of each item's end, rank and ticket, and when it would start a chain."""
@@ -45,8 +46,7 @@ class Calibration:
         """The waiting items that the calibrator has seen."""
         self.bounds = math.inf, math.inf
         """The earliest that one of them ends, and that one starts a chain."""
-        self.stamps: dict[int, tuple[int, bytes]] = {}
-        """For each node, its turn at the calibrator and the OFFSET that was taken off it."""
+        self.stamps = Stamps()
         self.names: dict[int, str] = {}
         """Of the views' sources, by their codes."""
         self._items, self._scales = items, (feet * direction, feet)
@@ -75,7 +75,7 @@ class Calibration:
         left = [entry for entry in due if entry[2] in self.held] if self.held else []
         waiting[:count] = [entry for entry in waiting[:count] if entry[2] not in admitted]
         self.bounds = (left[0][0], min(map(itemgetter(3), left))) if left else (math.inf, math.inf)
-        self.stamps.update(enumerate(zip(serials, offsets.view(f"V{OFFSET.size}").ravel().tolist(), strict=True), node))
+        self.stamps.add(node, serials, offsets)
         if batch and tickets == batch.tickets:
             yield _corrected(batch, offsets)
             return
@@ -91,8 +91,7 @@ class Calibration:
         for low in range(0, len(numbers), _BATCH):
             own = numbers[low : low + _BATCH]
             batch = self._observe([nodes[node] for node in own])
-            serials, packed = zip(*map(self.stamps.__getitem__, own), strict=True)
-            offsets = np.frombuffer(b"".join(packed), "<f4").reshape(-1, 3)
+            serials, offsets = self.stamps.of(own)
             self.calibrator.recall(serials, own, offsets)
             yield _corrected(batch, offsets)
 
@@ -118,11 +117,7 @@ class Calibration:
 
     def forget(self, nodes: range) -> None:
         self.calibrator.forget(nodes.stop, len(nodes))
-        for node in nodes:
-            del self.stamps[node]
-
-    def offsets(self, nodes: Sequence[int]) -> bytes:
-        return b"".join([self.stamps[node][1] for node in nodes])
+        self.stamps.forget(len(nodes))
 
     def guesses(self) -> dict[int, bytes]:
         """For each held ticket, the OFFSET that it would get now."""

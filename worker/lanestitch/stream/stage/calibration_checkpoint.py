@@ -42,8 +42,8 @@ def descriptions_entry(stage: Stage[Any], numbers: list[int]) -> Datum:
     nodes = sketches["node"]
     places = np.flatnonzero((nodes >= numbers[0]) & (nodes <= numbers[-1]))
     return {
-        "turns": [calibration.stamps[number][0] - number for number in numbers],
-        "offsets": calibration.offsets(numbers),
+        "turns": np.subtract(calibration.stamps.of(numbers)[0], numbers).tolist(),
+        "offsets": calibration.stamps.offsets(numbers),
         "layout": _LAYOUT,
         "tracks": whole(tracks)[np.array(numbers) % len(tracks)].tobytes(),
         "sketches": whole(sketches)[places[nodes[places].argsort()]].tobytes(),
@@ -71,8 +71,8 @@ def restore_nodes(stage: Stage[Any], entry: Datum) -> None:
         return
     if numbers[gone] != stage.window.end:
         raise LookupError(f"node {stage.window.end}")
-    for place, number in enumerate(numbers[gone:], gone):
-        calibration.stamps[number] = number + turns[place], offsets[place * size : (place + 1) * size]
+    serials = np.add(numbers, turns)[gone:].tolist()
+    calibration.stamps.add(numbers[gone], serials, np.frombuffer(offsets, "<f4").reshape(-1, 3)[gone:])
     tickets = dict(zip(numbers[gone:], entry["tickets"][gone:], strict=True))
     if entry["layout"] == _LAYOUT:
         stage.tickets.update(tickets)

@@ -79,6 +79,7 @@ class Stage(Generic[Item]):
         """Items that have been queued, and not yet passed on."""
         self._just_settled: list[int] = []
         self._sizes: dict[int, int] = {}
+        """Of the items that have several fragments."""
         self._settings = settings
         self._timings, self._link_cost = context.timings, context.link_cost
         self._feet = FEET_PER_UNIT[settings.units]
@@ -98,14 +99,15 @@ class Stage(Generic[Item]):
         self.next_ticket += 1
         self.items[ticket] = item
         self.fragments += item.size
-        self._sizes[ticket] = item.size
+        if item.size > 1:
+            self._sizes[ticket] = item.size
         return ticket
 
     def keep_stored(self, tickets: list[int], size: int, decode: Callable[[], Iterable[Item]]) -> None:
         """Items of a checkpoint, each of `size` fragments. None is needed at once, and many never again."""
         self.items.defer(tickets, decode)
         self.fragments += size * len(tickets)
-        self._sizes.update(dict.fromkeys(tickets, size))
+        self._sizes.update(dict.fromkeys(tickets if size > 1 else (), size))
 
     def queue(self, ticket: int) -> None:
         item = self.items[ticket]
@@ -186,7 +188,7 @@ class Stage(Generic[Item]):
 
     def release(self, tickets: list[int]) -> None:
         for ticket in tickets:
-            self.fragments -= self._sizes.pop(ticket)
+            self.fragments -= self._sizes.pop(ticket, 1)
             del self.items[ticket]
 
     def measured(self) -> Status:
@@ -203,7 +205,7 @@ class Stage(Generic[Item]):
         """A settled piece, with all that is known of its cameras' offsets."""
         if self._is_news_due():
             self.instrument.find_frame(self.calibration.cameras())
-        return self.item(node).shifted(self.calibration.offsets([node]), self.instrument.frame)
+        return self.item(node).shifted(self.calibration.stamps.offsets([node]), self.instrument.frame)
 
     def findings(self, fresh: bool = False) -> tuple[Finding, ...]:
         """Of a road. They may be some seconds old, unless `fresh`."""
