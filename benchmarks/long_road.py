@@ -16,7 +16,8 @@ from lanestitch.lab.simulation import Scene, label, roster, sightings
 from lanestitch.stream.records.public import Fragment, Trajectory
 
 ROAD = Scene(length=100 * MILE, lanes=2, segments=200, rate=4, duration=600)
-PARTITIONS, WORKERS = 48, 3
+KAFKA = {"kafka.partitions": 48}
+WORKERS = 3
 
 
 def long_road(bench: Bench) -> Iterator[Figure]:
@@ -30,7 +31,7 @@ def long_road(bench: Bench) -> Iterator[Figure]:
 
     turns = [scene.start + scene.duration * share for share in (0.6, 0.8)]
     stretches = (stretch for _, stretch in groupby(fragments(), lambda fragment: bisect(turns, time_of(fragment))))
-    with new_service(bench, {"kafka.partitions": PARTITIONS}) as service:
+    with new_service(bench, KAFKA) as service:
         victim, *workers = (service.deployment.start_worker() for _ in range(WORKERS))
         service.publish([roster(scene)])
         size = service.publish(next(stretches)).size

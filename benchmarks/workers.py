@@ -14,9 +14,7 @@ from benchmarks.deployment import WorkerProcess
 from benchmarks.figures import Figure
 from benchmarks.service import Service, checkpoint_bytes, cpu_seconds, new_service, peak_megabytes
 from lanestitch.lab.simulation import Scene, roster, sightings
-from lanestitch.stream.records.packing import pack
 from lanestitch.stream.records.public import Fragment, Input, ProgressMark, Roster
-from lanestitch.stream.records.settings import Settings
 
 JAM = Scene(traffic="stop-and-go", length=4 * MILE, lanes=4, segments=8, directions=(1, -1), rate=25, duration=2400)
 """It lasts about as long as a vehicle takes to cross it, as memory grows until then."""
@@ -57,8 +55,8 @@ def one_worker(bench: Bench) -> Iterator[Figure]:
         service.wait_until_drained()
         worker.stop()
         service.publish(records[half:])
-        seconds, _ = _restart(service)
-    yield Figure("restart", "Process start to first commit, restoring a full window", seconds, "s", at_most=5)
+        _, seconds, _ = restart(service)
+    yield Figure("restart", "Process start to all partitions at work, with full windows", seconds, "s", at_most=5)
 
 
 def jam(bench: Bench) -> Iterator[Figure]:
@@ -87,8 +85,9 @@ def jam(bench: Bench) -> Iterator[Figure]:
 
         worker.stop()
         service.publish(rest)
-        seconds, worker = _restart(service)
-        yield Figure("jam_restart", "Jam: process start to first commit, all restored", seconds, "s", at_most=5)
+        first, seconds, worker = restart(service)
+        yield Figure("jam_first", "Jam: process start to first commit", first, "s", at_most=5)
+        yield Figure("jam_restart", "Jam: process start to all partitions at work", seconds, "s", at_most=10)
         yield Figure("jam_restored", "Jam: peak memory of that restore", peak_megabytes(worker), "MB", at_most=500)
         service.publish_finish()
         service.wait_for_finish()
@@ -96,8 +95,6 @@ def jam(bench: Bench) -> Iterator[Figure]:
 
     yield Figure("jam_fragments", "Jam: fragments a second", sent.fragments / backlog_seconds)
     yield Figure("jam_input", "Jam: input", sent.size / backlog_seconds / 1e6, "MB/s")
-    packed = sum(len(pack(fragment, Settings().max_samples)[0]) for fragment in live)
-    yield Figure("jam_packed", "Jam: samples as a worker holds them", packed / live_seconds / 1e6, "MB/s")
     distance = sum(np.ptp(fragment.x_position) for fragment in live)
     speed = distance / sum(np.ptp(fragment.timestamp) for fragment in live)
     yield Figure("jam_speed", "Jam: mean speed", speed * 3600 / MILE, "mph")
@@ -119,18 +116,17 @@ def takeovers(bench: Bench) -> Iterator[Figure]:
     yield Figure("sigterm", "Takeover after SIGTERM", sigterm, "s", at_most=3)
 
 
-def _restart(service: Service) -> tuple[float, WorkerProcess]:
-    """A commit counts only once every partition is restored: an empty one could commit at once."""
+def restart(service: Service) -> tuple[float, float, WorkerProcess]:
+    """Seconds until a new worker first commits, and until it commits with every partition restored."""
     began, worker = time.monotonic(), service.deployment.start_worker()
+    service.wait_until(lambda: worker.metric("commit_seconds_count"), _GLANCE)
+    first = time.monotonic() - began
     service.wait_until(worker.ready, _GLANCE)
     commits = worker.metric("commit_seconds_count")
     service.wait_until(
-        lambda: (
-            worker.metric("commit_seconds_count") > commits or (commits and not worker.metric("consumer_lag_records"))
-        ),
-        _GLANCE,
+        lambda: worker.metric("commit_seconds_count") > commits or not worker.metric("consumer_lag_records"), _GLANCE
     )
-    return time.monotonic() - began, worker
+    return first, time.monotonic() - began, worker
 
 
 def _clear_backlog(bench: Bench, records: list[Input], count: int) -> tuple[float, float]:

@@ -2,7 +2,6 @@
 
 import gzip
 import math
-from collections import defaultdict
 from contextlib import ExitStack
 from dataclasses import replace
 from unittest import mock
@@ -10,7 +9,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from benchmarks import delay, page, plain, solver, stitching, workers
+from benchmarks import delay, long_road, page, plain, solver, spread, stitching, workers
 from benchmarks.__main__ import main
 from benchmarks.bench import Bench, count_fragments, records_of
 from benchmarks.figures import Figure, rounded
@@ -139,7 +138,7 @@ def test_the_jam_gives_all_that_the_page_needs(bench, broker, monkeypatch):
     monkeypatch.setattr(workers, "JAM", scene)
     figures = list(workers.jam(bench))
     found = values(figures)
-    assert found["jam_input"] > 2 * found["jam_packed"] > 0
+    assert found["jam_restart"] >= found["jam_first"] > 0
     assert 20 < found["jam_memory"] < 2000
 
     before = page.PAGE.read_text("utf-8")
@@ -155,9 +154,22 @@ def test_the_page_has_a_row_of_delays_for_each_traffic(bench, monkeypatch):
     assert page.delays(list(delay.delay(bench))).splitlines()[2:] == ["| The input | 50 | 99 | 300 | 398 |"]
 
 
-def test_sizing_grows_with_the_road_until_trajectories_are_cut():
-    found = defaultdict(lambda: 1.0, jam_speed=20.0, jam_packed=0.4, jam_load=0.1)
-    short, long = page.size(found, 4), page.size(found, 100)
-    assert (short["Cores to keep pace"], long["Cores to keep pace"]) == pytest.approx((0.1, 2.5))
-    held = "The same task: samples held on disk, MB"
-    assert (short[held], long[held]) == pytest.approx((0.2 * 720 / 2, 5 * 3600 / 2))
+def test_only_the_linking_grows_with_the_road(bench, monkeypatch):
+    monkeypatch.setattr(spread, "SHORT", replace(spread.SHORT, length=2000, lanes=1, segments=2, duration=6000))
+    monkeypatch.setattr(spread, "TIMES", 4)
+    figures = list(spread.spread(bench))
+    found = values(figures)
+    assert found["spread corridor checkpoint long"] > 2 * found["spread corridor checkpoint short"]
+    assert found["spread segment checkpoint growth"] < 1.5
+    assert [row.count("→") for row in page.spread(figures).splitlines()[2:]] == [5, 5, 5]
+
+
+def test_every_fragment_of_a_long_road_is_accounted_for(bench, broker, monkeypatch):
+    bench.servers = broker.servers
+    monkeypatch.setattr(long_road, "ROAD", replace(long_road.ROAD, length=6000, lanes=1, segments=6, duration=2400))
+    monkeypatch.setattr(long_road, "KAFKA", {"kafka.partitions": 2, "kafka.session_timeout": 6})
+    monkeypatch.setattr(long_road, "WORKERS", 1)
+    found = values(long_road.long_road(bench))
+    assert found["long_fragments"] > 100
+    assert found["long_missing"] == found["long_twice"] == 0
+    assert found["long_whole"] > 80
