@@ -27,6 +27,13 @@ _FLAGS = (
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 )
 
+_PLACE = """
+    const { t0, t1, x0, x1 } = state.view, { plotArea } = await import("./diagram.js");
+    const { left, top, width, height } = plotArea(), canvas = document.getElementById("diagram");
+    const u = Math.round(left + (width * (arguments[0] - t0)) / (t1 - t0));
+    const v = Math.round(top + (height * (x1 - arguments[1])) / (x1 - x0));
+"""
+
 
 class NoBrowser(LanestitchError):
     pass
@@ -88,6 +95,17 @@ class Page:
     def texts(self, selector: str) -> list[str]:
         script = "return [...document.querySelectorAll(arguments[0])].map((each) => each.innerText)"
         return list(self.session.execute_script(script, selector))
+
+    def point(self, time: float, x: float) -> list[int]:
+        """Where in the window the diagram has this time and place."""
+        script = "const { x, y } = canvas.getBoundingClientRect(); return [x + u, y + v].map(Math.round)"
+        return self.run(_PLACE + script, time, x)
+
+    def ink(self, time: float, x: float) -> tuple[int, ...] | None:
+        """The strongest red, green and blue of the diagram around there, or None if nothing is drawn."""
+        data = self.run(_PLACE + 'return [...canvas.getContext("2d").getImageData(u - 3, v - 3, 7, 7).data]', time, x)
+        *colour, opacity = max((data[at : at + 4] for at in range(0, len(data), 4)), key=lambda pixel: pixel[3])
+        return tuple(colour) if opacity > 80 else None
 
     def wait_until(self, condition: Callable[[], Any]) -> Any:
         deadline = time.monotonic() + PATIENCE

@@ -32,7 +32,9 @@ class Watched:
     def drawn(self, layer):
         """The fragments of each vehicle."""
         question = "SELECT group_concat(m.id) FROM members m JOIN tracks USING (track) WHERE layer = ? GROUP BY track"
-        return sorted(sorted(row[0].split(",")) for row in self.store.ask(question, layer))
+        loose = "SELECT id FROM tracks WHERE track IN (SELECT track FROM strokes0 WHERE layer = 'loose')"
+        rows = self.store.ask(question, layer) + self.store.ask(loose) * (layer == "provisional")
+        return sorted(sorted(row[0].split(",")) for row in rows)
 
     def notices(self):
         return [notice["text"] for notice in self.store.outline()["notices"]]

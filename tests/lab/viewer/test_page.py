@@ -18,13 +18,6 @@ FAST, SLOW = {"speed": 90.0}, {"speed": 15.0, "y": 18.0}
 GAP, GHOST = (7.0, 630.0), (30.2, 718.0)
 """Seconds and feet."""
 
-PLACE = """
-    const { t0, t1, x0, x1 } = state.view, { plotArea } = await import("./diagram.js");
-    const { left, top, width, height } = plotArea(), canvas = document.getElementById("diagram");
-    const u = Math.round(left + (width * (arguments[0] - t0)) / (t1 - t0));
-    const v = Math.round(top + (height * (x1 - arguments[1])) / (x1 - x0));
-"""
-
 
 @pytest.fixture(scope="module")
 def viewer(tmp_path_factory):
@@ -52,18 +45,12 @@ def page(browser, viewer):
 
 
 def ink(page, seconds, feet):
-    """The strongest red, green and blue of the diagram around there, or None if nothing is drawn."""
     page.settle()
-    data = page.run(
-        PLACE + 'return [...canvas.getContext("2d").getImageData(u - 3, v - 3, 7, 7).data]', START + seconds, feet
-    )
-    *colour, opacity = max((data[at : at + 4] for at in range(0, len(data), 4)), key=lambda pixel: pixel[3])
-    return tuple(colour) if opacity > 80 else None
+    return page.ink(START + seconds, feet)
 
 
 def point(page, seconds, feet):
-    box = "const { x, y } = canvas.getBoundingClientRect(); return [x + u, y + v].map(Math.round)"
-    return page.run(PLACE + box, START + seconds, feet)
+    return page.point(START + seconds, feet)
 
 
 def at(page, seconds, feet):

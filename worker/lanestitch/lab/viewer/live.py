@@ -26,6 +26,7 @@ from lanestitch.stream.records.settings import Settings
 MEMORY = 900.0
 """Seconds for which what has come stays on the page."""
 
+_MOST_NAMED = 2
 _PREVIEW_RATE = 2.0
 _PREVIEW_EVERY, _FORGET_EVERY, _DRAW_FOR = 1.0, 10.0, 0.2
 _PREVIEW_SHARE = 0.3  # Of a core, at most. Fragments show without it.
@@ -46,7 +47,7 @@ class LiveRoads:
         self._finished: dict[str, float] = {}
         """The corridors whose recording has ended, with its last time."""
         self._redrawing: Iterator[None] | None = None
-        self._next_preview = 0.0
+        self._next_look = self._next_preview = 0.0
         self._history: deque[tuple[float, int]] = deque([(clock(), store.last)])
         """The store's last track at some times."""
         for corridor, segments in settings.roster.items():
@@ -75,9 +76,13 @@ class LiveRoads:
         While the input is not up to date, no segment is called silent, and no time is lost on a preview.
         """
         began, spent = self._clock(), time.thread_time()
-        if self._redrawing is None and began >= self._next_preview:
+        if began >= self._next_look:
             self._look_around(began, is_up_to_date)
-            self._redrawing = self.drawing.redraw(self._pipeline.preview()) if is_up_to_date else None
+            self._next_look = began + _PREVIEW_EVERY
+        if not is_up_to_date:
+            return
+        if self._redrawing is None and began >= self._next_preview:
+            self._redrawing = self.drawing.redraw(self._pipeline.preview())
             self._next_preview = began + _PREVIEW_EVERY
         for _ in self._redrawing or ():
             if self._clock() > began + _DRAW_FOR:
@@ -118,6 +123,9 @@ class LiveRoads:
             for (corridor, direction, name), seconds in self.pulses.silent(now).items()
         }
         texts = [f"{segment}is silent: it has sent nothing for {seconds:.0f} s" for segment, seconds in silent.items()]
+        if len(texts) > _MOST_NAMED:
+            names = dict.fromkeys(name for _, _, name in self.pulses.silent(now))
+            texts = [f"{len(texts)} segments are silent, for {min(silent.values()):.0f} s or more: {', '.join(names)}"]
         for text in texts + [problem for problem in self.problems if not problem.startswith(tuple(silent))]:
             yield Notice("warning", as_shown(text[:1].upper() + text[1:]))
         for corridor in self._finished:

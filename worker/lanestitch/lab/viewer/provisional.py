@@ -62,11 +62,11 @@ class Provisional:
         if awaited := next((each for each in alike if not each.has_come and _overlap(each, start, end)), None):
             alike.remove(awaited)
         alike.append(seen)
-        self._store.add(fragment, "fragment")
+        track = self._store.add(fragment, "fragment", loose=not awaited)
         if awaited:
             seen.stage = _Stage.FINAL
         else:
-            seen.drawn = _Drawn(None, self._store.add(fragment, "provisional"), [seen])
+            seen.drawn = _Drawn(None, track, [seen])
 
     def redraw(self, preview: list[Trajectory]) -> Iterator[None]:
         """In steps, between which anything else may be added."""
@@ -122,7 +122,10 @@ class Provisional:
 
     def _erase(self, drawn: _Drawn | None) -> None:
         if drawn and drawn.members:
-            self._store.remove([drawn.track])
+            if drawn.vehicle:
+                self._store.remove([drawn.track])
+            else:
+                self._store.tie(drawn.track)
             for seen in drawn.members:
                 seen.drawn = None
             drawn.members = []

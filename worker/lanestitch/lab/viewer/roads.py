@@ -12,6 +12,7 @@ from lanestitch.lab.pictures.points import Samples
 
 _MOST_KEPT = 4000
 _OUTLIERS, _ENOUGH = 0.02, 10
+_GROWTH = 1.05  # Of the traffic, before the lanes are looked for again while more still comes.
 _FAR = 2.0
 """What lies this many times the extent of the rest away from it is left out of the first view."""
 
@@ -21,6 +22,8 @@ class Road:
         self.number, self.key = number, (corridor, direction)
         self.counts = Counter[str]()
         """Of tracks, by layer."""
+        self.loose: set[int | None] = set()
+        """The fragments that are in no vehicle yet."""
         self.findings: Sequence[dict[str, Any]] = ()
         self.now: float | None = None
         """Of a live road that replays another time. None if it goes by the clock."""
@@ -30,6 +33,8 @@ class Road:
         self._lowest, self._highest = [math.inf] * 2, [-math.inf] * 2
         self._kept: list[tuple[float, ...]] = []
         self._seen, self._stride = 0, 1
+        self._centres: list[float] = []
+        self._centred_at = self._asked_at = 0
 
     def note(self, samples: Samples, start: float, end: float, least: float, most: float) -> None:
         self._lanes.add(self.key, samples["y"])
@@ -46,6 +51,9 @@ class Road:
         return bool(self._seen)
 
     def outline(self) -> dict[str, Any]:
+        if self._seen == self._asked_at or self._seen > _GROWTH * self._centred_at:
+            self._centres, self._centred_at = self._lanes.centres(self.key).tolist(), self._seen
+        self._asked_at = self._seen
         kept = np.nan_to_num(self._kept)
         t0, t1 = _extent(kept[:, 0], kept[:, 2], self._lowest[0], self._highest[0])
         x0, x1 = _extent(kept[:, 1], kept[:, 3], self._lowest[1], self._highest[1])
@@ -53,10 +61,10 @@ class Road:
             "number": self.number,
             "corridor": self.key[0],
             "direction": self.key[1],
-            "lanes": self._lanes.centres(self.key).tolist(),
+            "lanes": self._centres,
             "extent": {"t0": t0, "t1": t1, "x0": x0, "x1": x1},
             "topSpeed": float(np.quantile(kept[:, 4], 1 - _OUTLIERS)),
-            "counts": dict(self.counts),
+            "counts": {**self.counts, "provisional": self.counts["provisional"] + len(self.loose)},
             "findings": self.findings,
             "now": self.now,
             "delay": self.delay,

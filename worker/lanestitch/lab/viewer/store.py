@@ -48,6 +48,7 @@ _JOINED = "CAST(group_concat(data, '') AS BLOB)"
 """One row, because a thread waits for the interpreter's lock again after each."""
 _ENOUGH_POINTS, _MOST_POINTS = 400_000, 1_200_000
 """Past the first a coarser level is taken. Past the second, tracks are left out."""
+_LOOSE = "loose"
 _SHOWN = ("segment", "camera", "vehicle_class", "continues")
 
 
@@ -91,18 +92,25 @@ class Store:
                 self.roads[key] = Road(len(self.roads), *key, FEET_PER_UNIT[self.units])
         return self.roads[key]
 
-    def add(self, record: Fragment | Trajectory, layer: Layer, **more: str) -> int | None:
-        """Gives the track's number, or None if there is nothing to draw."""
+    def add(
+        self, record: Fragment | Trajectory, layer: Layer, more: dict[str, str] | None = None, *, loose: bool = False
+    ) -> int | None:
+        """Gives the track's number, or None if there is nothing to draw.
+
+        A `loose` fragment shows among the provisional vehicles too, until it is tied.
+        """
         if record.direction not in DIRECTIONS or not len(samples := samples_in(record)):
             return None
         road, name = self.road(record.corridor, record.direction), as_shown(record.id)
-        members = [as_shown(each) for each in getattr(record, "fragment_ids", [name] * (layer == "provisional"))]
+        members = [as_shown(each) for each in getattr(record, "fragment_ids", ())]
         links = [
             (as_shown(link.predecessor), as_shown(link.successor), link.gap, link.confidence)
             for link in getattr(record, "links", ())
         ]
         sizes = {each: _size(getattr(record, each)) for each in ("length", "width")}
-        about = {each: as_shown(text) for each in _SHOWN if (text := getattr(record, each, None))} | more | sizes
+        about = (
+            {each: as_shown(text) for each in _SHOWN if (text := getattr(record, each, None))} | (more or {}) | sizes
+        )
         if members:
             about |= {"members": members, "links": links, "late": bool(getattr(record, "late", False))}
         self.last = track = self.last + 1
@@ -117,18 +125,27 @@ class Store:
                 rows = [(track, at, road.number, link[3], link[2]) for at, link in enumerate(links)]
                 database.executemany("INSERT INTO links VALUES (?,?,?,?,?)", rows)
             for level, *stroke in strokes:
-                row = track, road.number, layer, *stroke
+                row = track, road.number, _LOOSE if loose else layer, *stroke
                 database.execute(f"INSERT INTO strokes{level} VALUES (?,?,?,?,?,?,?,?,?)", row)
             for each in strokes:
                 self._longest[each.level, layer] = max(self._longest[each.level, layer], each.end - each.start)
             road.counts[layer] += 1
+            if loose:
+                road.loose.add(track)
             if layer in ("fragment", "trajectory") or not road.counts["fragment"] + road.counts["trajectory"]:
                 road.note(samples, *box)
         return track
 
+    def tie(self, track: int | None) -> None:
+        with self._writing() as database:
+            for road in self.roads.values():
+                road.loose.discard(track)
+            for level in range(len(STEPS)):
+                database.execute(f"UPDATE strokes{level} SET layer = 'fragment' WHERE track = ?", (track,))
+
     def add_reject(self, reject: Reject, fragment: Fragment | None) -> None:
         reason, detail = as_shown(reject.reason), as_shown(reject.detail)
-        drawn = fragment is not None and self.add(fragment, "reject", reason=reason, detail=detail)
+        drawn = fragment is not None and self.add(fragment, "reject", {"reason": reason, "detail": detail})
         with self._writing():
             tally = self._rejects.setdefault(reason, {"reason": reason, "count": 0, "undrawn": 0})
             tally["count"] += 1
@@ -155,6 +172,7 @@ class Store:
             for number in numbers:
                 for road, layer in database.execute("SELECT road, layer FROM tracks WHERE track = ?", number):
                     roads[road].counts[layer] -= 1
+                    roads[road].loose.discard(*number)
             for table in "tracks", "members", "links", *(f"strokes{level}" for level in range(len(STEPS))):
                 database.executemany(f"DELETE FROM {table} WHERE track = ?", numbers)
 
@@ -189,14 +207,15 @@ class Store:
     def strokes_in(self, road: int, layers: Sequence[Layer], box: Box, step: float) -> tuple[bytes, int]:
         """As coarse as `step` allows, or as their number demands. Also gives n, if they are of one track in n."""
         level = max(at for at, own in enumerate(STEPS) if own <= max(step, 0))
+        names = [*layers, *[_LOOSE] * ("fragment" in layers or "provisional" in layers)]
         with self.lock:
             while True:
-                reach = max(self._longest[level, layer] for layer in layers)
+                reach = max(self._longest[level, layer] for layer in (*layers, "fragment"))
                 where = (
-                    f"FROM strokes{level} WHERE road = ? AND layer IN ({','.join('?' * len(layers))}) "
+                    f"FROM strokes{level} WHERE road = ? AND layer IN ({','.join('?' * len(names))}) "
                     "AND start BETWEEN ? AND ? AND end >= ? AND most >= ? AND least <= ?"
                 )
-                values = road, *layers, box.t0 - reach, box.t1, box.t0, box.x0, box.x1
+                values = road, *names, box.t0 - reach, box.t1, box.t0, box.x0, box.x1
                 points = self.ask(f"SELECT total(points) {where}", *values)[0][0]
                 if points <= _ENOUGH_POINTS or level == len(STEPS) - 1:
                     break

@@ -1,7 +1,7 @@
 // The time-space diagram. It stretches the painter's last picture to the view, and asks for a new one meanwhile.
 
 import { gestures } from "./gestures.js";
-import { change, choose, extent, laneBorders, layers, now, onFrame, setTime, state } from "./state.js";
+import { change, choose, extent, laneBorders, layers, now, onFrame, paleLayers, setTime, state } from "./state.js";
 import { REJECT, VEHICLES, speedColour } from "./strokes.js";
 import * as words from "./words.js";
 
@@ -15,7 +15,7 @@ const REST = 700; // Milliseconds between two pictures, while only the data chan
 const canvas = $("diagram"), painter = new Worker("painter.js", { type: "module" });
 let plot = { width: 1, height: 1 };
 let latest = null, widest = null; // The second fills in around the first.
-let asked = "", askedAt = 0, painting = false;
+let asked = "", askedAt = 0, took = 0, painting = false;
 
 export const plotArea = () => ({ left: LEFT, top: TOP, ...plot });
 const uOf = (time) => LEFT + (plot.width * (time - state.view.t0)) / (state.view.t1 - state.view.t0);
@@ -26,7 +26,7 @@ const frameOf = ({ t0, t1, x0, x1 }) => [uOf(t0), vOf(x1), uOf(t1) - uOf(t0), vO
 const areaOf = ({ job: { view } }) => (view.t1 - view.t0) * (view.x1 - view.x0);
 
 painter.onmessage = ({ data: picture }) => {
-  painting = false;
+  [painting, took] = [false, performance.now() - askedAt];
   if (picture.error) return void (asked = ""); // The next word from the server tries again.
   const old = new Set([latest, widest]);
   latest = picture;
@@ -37,12 +37,12 @@ painter.onmessage = ({ data: picture }) => {
 
 function askPainter(ratio, stamp) {
   const { view, road, outline } = state, span = view.t1 - view.t0;
-  const look = { lane: laneBorders(), colour: state.colour, topSpeed: words.topSpeed(), ratio };
+  const look = { lane: laneBorders(), colour: state.colour, topSpeed: words.topSpeed(), pale: paleLayers(), ratio };
   const size = { width: Math.round(plot.width * ratio), height: Math.round(plot.height * ratio) };
   const style = JSON.stringify([road.number, layers(), state.lane, look.colour, look.topSpeed]);
   const wish = JSON.stringify([style, size, state.following ? [span.toFixed(2), view.x0, view.x1] : view]);
   const isFresh = latest?.job.style === style && latest?.job.version === outline.version && (!state.following || view.t1 - latest.job.view.t1 < span / 50);
-  if (!painting && (wish !== asked || (!isFresh && stamp - askedAt > REST))) {
+  if (!painting && (wish !== asked || (!isFresh && stamp - askedAt > Math.max(REST, 2 * took)))) {
     const query = new URLSearchParams({ road: road.number, layers: layers(), ...view, step: (3 * span) / plot.width, version: outline.version });
     painter.postMessage({ query: String(query), view, style, version: outline.version, ...look, ...size });
     [asked, askedAt, painting] = [wish, stamp, true];

@@ -48,7 +48,7 @@ function paint(job, buffer) {
   const owners = new Uint32Array(area), inks = new Uint8Array(area);
   eachStep(job, buffer, (stroke, u0, v0, u1, v1, value0, value1) => {
     const isReject = stroke.layer === "reject", isUnseen = value0 < 0 || value1 < 0;
-    const opacity = isUnseen && isCrowded ? UNSEEN_OPACITY : stroke.layer === "provisional" ? PROVISIONAL_OPACITY : 1;
+    const opacity = isUnseen && isCrowded ? UNSEEN_OPACITY : job.pale.includes(stroke.layer) ? PROVISIONAL_OPACITY : 1;
     const speed0 = speedOf(value0), gain = speedOf(value1) - speed0;
     // Walk along the longer axis, a, and shade the pixels that the line covers on the other, b.
     const steep = Math.abs(v1 - v0) > u1 - u0;

@@ -8,6 +8,7 @@ import * as words from "./words.js";
 const { $, colour, element, isStale } = words;
 const TITLES = { fragment: "Fragment", trajectory: "Trajectory", provisional: "Provisional vehicle", reject: "Reject" };
 const HELP = "Click a vehicle for its fragments, gaps and speed. Drag to pan, and scroll to zoom: over an axis, only along that.";
+const LIVE_LINKS_EVERY = 5; // Seconds: a list that keeps changing cannot be clicked.
 
 let doubts = [], doubt = null;
 
@@ -188,7 +189,7 @@ onFrame(() => {
   if (vehicle) drawSpeed();
   if (!outline) return;
   if (isStale("health", road?.findings, !road?.counts.fragment, outline.rejects)) showHealth();
-  if (isStale("links", road?.number, outline.version)) {
+  if (isStale("links", road?.number, outline.live ? Math.floor(outline.clock / LIVE_LINKS_EVERY) : outline.version)) {
     const asking = road ? ask("links", { road: road.number }) : Promise.resolve([]);
     asking.then((links) => change(void (doubts = links)), () => {});
   }

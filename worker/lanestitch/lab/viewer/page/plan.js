@@ -2,7 +2,7 @@
 
 import { pan, plotArea, zoom } from "./diagram.js";
 import { gestures } from "./gestures.js";
-import { change, choose, layers, onFrame, state } from "./state.js";
+import { change, choose, layers, onFrame, paleLayers, state } from "./state.js";
 import { PROVISIONAL_OPACITY, REJECT, VEHICLES, eachStroke, fetchStrokes, sampleAt, speedColour } from "./strokes.js";
 import * as words from "./words.js";
 
@@ -63,7 +63,7 @@ function drawTraffic(pen, road, top, laneHeight) {
     Object.assign(pen, { fillStyle: "#f0b44914", strokeStyle: "#f0b449a0", lineWidth: 1 }).fillRect(...area);
     pen.strokeRect(...area);
   }
-  const scale = span / (state.view.x1 - state.view.x0);
+  const scale = span / (state.view.x1 - state.view.x0), pale = paleLayers();
   eachStroke(strokesOf(road), (stroke) => {
     const at = sampleAt(stroke, state.time);
     if (!at) return;
@@ -73,7 +73,7 @@ function drawTraffic(pen, road, top, laneHeight) {
     const box = [uOf(at.x) - (direction < 0 ? long : 0), vOf(at.y) - wide / 2, long, wide];
     if (box[0] + long < LEFT || box[0] > LEFT + span) return;
     const ink = stroke.layer === "reject" ? REJECT : state.colour === "speed" ? speedColour(at.speed, topSpeed) : VEHICLES[stroke.shade];
-    const globalAlpha = stroke.layer === "provisional" ? 0.2 + PROVISIONAL_OPACITY : 1;
+    const globalAlpha = pale.includes(stroke.layer) ? 0.2 + PROVISIONAL_OPACITY : 1;
     Object.assign(pen, { fillStyle: ink, strokeStyle: ink, lineWidth: 1, globalAlpha });
     pen.beginPath();
     long < 5 ? pen.rect(...box) : pen.roundRect(...box, 2);

@@ -85,6 +85,9 @@ export function layers() {
   return [...shown, ...(state.rejects ? ["reject"] : [])].join();
 }
 
+/** After stitching, a fragment shows only while it is in no vehicle yet. */
+export const paleLayers = () => (state.stage === "before" ? [] : ["provisional", "fragment"]);
+
 export function laneBorders() {
   const { lanes } = state.road, at = state.lane - 1;
   const border = (other, none) => (state.lane && other in lanes ? (lanes[at] + lanes[other]) / 2 : none);
