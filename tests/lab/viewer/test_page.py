@@ -118,7 +118,7 @@ def test_a_click_shows_the_vehicle_and_names_stay_text(page):
     assert re.fullmatch(r"4\.0 s gap\s+[\d.]+%", *page.texts("#parts .link"))
     assert {"61 mph", "1,080 ft", f"15 ft {MARKUP}"} <= set(page.texts("#vehicle dd"))
     assert page.texts("#road option") == ["Direction +1", f"z{MARKUP}, direction −1"]  # noqa: RUF001
-    assert (page.session.title, len(page.texts("img, b:not(#tip b)"))) == ("<b>.jsonl · lanestitch", 1)
+    assert (page.session.title, len(page.texts("img, #title b"))) == ("<b>.jsonl · lanestitch", 1)
     assert page.run("return performance.getEntriesByType('resource').every(({ name }) => name.startsWith(origin))")
 
 

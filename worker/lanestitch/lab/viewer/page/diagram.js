@@ -65,14 +65,14 @@ function drawAxes(pen) {
   pen.save();
   pen.rotate(-Math.PI / 2);
   const travel = road.direction > 0 ? "travel →" : "← travel";
-  write(pen, `position (${words.units().length})    ${travel}`, -TOP - plot.height / 2, 16, "center");
+  write(pen, `position (${words.units().length})    ${travel}`, -TOP - plot.height / 2, 11, "center");
   pen.restore();
 }
 
 function drawPictures(pen) {
   if (!latest) return;
   pen.save();
-  pen.globalAlpha = state.vehicle ? 0.65 : 1;
+  pen.globalAlpha = state.vehicle ? 0.75 : 1;
   const isStill = state.following || Math.abs(frameOf(latest.job.view)[2] - plot.width) < 0.5;
   pen.imageSmoothingEnabled = !isStill; // A shift by part of a pixel would blur it.
   pen.drawImage(latest.bitmap, ...frameOf(latest.job.view));
@@ -128,7 +128,7 @@ function drawVehicle(pen) {
   const [, , width, height] = frameOf({ t0: start, t1: end, x0: least, x1: most });
   const room = Math.hypot(width, height) / fragments.length;
   const isUnseen = (one, other) => one.unseen || other.unseen;
-  line(pen, samples, colour("back"), 7);
+  line(pen, samples, colour("back"), 8);
   pen.setLineDash([3, 4]);
   line(pen, samples, "white", 2, isUnseen);
   pen.setLineDash([]);
@@ -136,11 +136,11 @@ function drawVehicle(pen) {
   fragments.forEach(({ track }, at) => {
     const own = tracks.get(track), ink = layer === "reject" ? REJECT : fragmentColour(at);
     if (!own || (room < 12 && fragments.length > 1)) return;
-    line(pen, own, ink, track === state.fragment ? 4.5 : 2.5);
+    line(pen, own, ink, track === state.fragment ? 5 : 3.25);
     for (const tip of [own[0], own.at(-1)]) spot(pen, tip, ink, 4);
   });
   links.forEach(({ time, confidence, gap }, at) => {
-    if (time === null || (room < 60 && at !== state.link)) return;
+    if (time === null || (room < (confidence < 0.99 ? 30 : 150) && at !== state.link)) return;
     const { x } = samples.find((sample) => sample.t >= time) ?? samples.at(-1);
     const text = at === state.link ? `${words.share(confidence)} sure, ${words.gap(gap)}` : words.share(confidence);
     tag(pen, text, uOf(time) + 12, vOf(x) + 12 * state.road.direction, colour(confidence < 0.9 ? "warning" : "text"));

@@ -4,7 +4,7 @@
 import { PROVISIONAL_OPACITY, RAMP, REJECT, VEHICLES, channels, eachStroke, fetchStrokes, rampStep, speedOf } from "./strokes.js";
 
 const INKS = [...VEHICLES, REJECT].map(channels);
-const REJECT_INK = VEHICLES.length, UNSEEN_OPACITY = 0.35;
+const REJECT_INK = VEHICLES.length, UNSEEN_OPACITY = 0.35, CROSS = 3.5;
 
 let held = {};
 
@@ -20,7 +20,7 @@ onmessage = async ({ data: job }) => {
 };
 
 /** Calls `visit` with each step from sample to sample that is in view and in the lane, in pixels. */
-function eachStep({ view, width, height, lane: [low, high] }, buffer, visit) {
+function eachStep({ view, width, height, ratio, lane: [low, high] }, buffer, visit) {
   const across = width / (view.t1 - view.t0), up = height / (view.x1 - view.x0);
   eachStroke(buffer, (stroke) => {
     const { values, first, last } = stroke;
@@ -32,6 +32,9 @@ function eachStep({ view, width, height, lane: [low, high] }, buffer, visit) {
       const v0 = (top - values[at + 1]) * up, v1 = (top - values[next + 1]) * up;
       if (u1 < 0 || u0 > width || (v0 < 0 && v1 < 0) || (v0 > height && v1 > height)) continue;
       visit(stroke, u0, v0, u1, v1, values[at + 3], values[next + 3]);
+      if (stroke.layer !== "reject" || at !== first || values[at] > 0) continue;
+      const arm = CROSS * ratio; // A reject begins with a cross, so that no eye depends on its colour.
+      for (const rise of [-arm, arm]) visit(stroke, u0 - arm, v0 - rise, u0 + arm, v0 + rise, values[at + 3], values[at + 3]);
     }
   });
 }
@@ -54,7 +57,7 @@ function paint(job, buffer) {
     const steep = Math.abs(v1 - v0) > u1 - u0;
     const a0 = steep ? v0 : u0, a1 = steep ? v1 : u1, b0 = steep ? u0 : v0, b1 = steep ? u1 : v1;
     const slope = (b1 - b0) / (a1 - a0) || 0;
-    const half = (isReject ? 1.5 * ratio : thickness / 2) * Math.sqrt(1 + slope * slope);
+    const half = (isReject ? ratio : thickness / 2) * Math.sqrt(1 + slope * slope);
     const tip = isReject || stroke.first === stroke.last ? ratio : 0; // Or a stub would have no length to be seen.
     const from = Math.min(a0, a1) - tip, to = Math.max(a0, a1) + tip;
     const lastA = Math.min(to, steep ? height : width), sizeB = steep ? width : height;

@@ -151,7 +151,7 @@ function showHealth() {
   const none = road?.counts.fragment ? "No fault found." : "Faults are found from fragments, and there are none.";
   const rejects = outline.rejects.map(({ reason, count, undrawn, example }) => {
     const unplaced = undrawn ? `. ${words.number(undrawn)} cannot be drawn, such as ${example}` : "";
-    return element("p", {}, `${words.number(count)} rejected as ${reason.replace("_", " ")}${unplaced}`);
+    return element("p", {}, `${words.number(count)} rejected as ${reason.replace("_", " ")}${outline.roads.length > 1 ? ", on all roads" : ""}${unplaced}`);
   });
   $("findings").replaceChildren(...(rows.length ? rows : [element("p", {}, none)]), ...rejects);
 }
@@ -188,7 +188,7 @@ onFrame(() => {
   if (isStale("vehicle", vehicle?.track, vehicle?.tracks.size, state.link, state.fragment)) showVehicle();
   if (vehicle) drawSpeed();
   if (!outline) return;
-  if (isStale("health", road?.findings, !road?.counts.fragment, outline.rejects)) showHealth();
+  if (isStale("health", road?.findings, !road?.counts.fragment, outline.rejects, outline.roads.length)) showHealth();
   if (isStale("links", road?.number, outline.live ? Math.floor(outline.clock / LIVE_LINKS_EVERY) : outline.version)) {
     const asking = road ? ask("links", { road: road.number }) : Promise.resolve([]);
     asking.then((links) => change(void (doubts = links)), () => {});
