@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks import delay, long_road, preview, service, solver, spread, stitching, workers
+from benchmarks import delay, long_road, preview, service, solver, spread, stitching, viewer, workers
 from benchmarks.bench import Bench
 from benchmarks.figures import Figure
 from benchmarks.page import PAGE, hardware, refreshed
@@ -24,6 +24,8 @@ MEASUREMENTS: dict[str, Callable[[Bench], Iterable[Figure]]] = {
     "road": stitching.longer_road,
     "delay": delay.delay,
     "preview": preview.preview,
+    "view": viewer.long_recording,
+    "live-view": viewer.live_delay,
     "worker": workers.one_worker,
     "first-release": service.against_release,
     "second-worker": workers.second_worker,
