@@ -7,6 +7,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet
 import pytest
 
 from lanestitch.edges.files import kind_of, open_writer, read_arrivals, read_trajectories
@@ -59,7 +60,14 @@ def test_the_bytes_are_those_of_version_1(tmp_path, kind, form):
     assert written == golden
 
 
-@pytest.mark.parametrize("form", FORMATS)
+@pytest.mark.parametrize("kind", RECORDS)
+def test_parquet_holds_the_table_of_version_1(tmp_path, kind):
+    """Its bytes name the release of pyarrow."""
+    written = write(tmp_path / "out.parquet", kind, RECORDS[kind])
+    assert pyarrow.parquet.read_table(written).equals(pyarrow.parquet.read_table(GOLDEN / f"{kind}.parquet"))
+
+
+@pytest.mark.parametrize("form", [*FORMATS, "parquet"])
 def test_version_1_reads_back(form):
     assert [kind_of(GOLDEN / f"{kind}.{form}") for kind in RECORDS] == list(RECORDS)
     assert_same([each.record for each in read_arrivals(GOLDEN / f"fragments.{form}")], [FRAGMENT, BARE])
@@ -77,7 +85,7 @@ def test_gzip_holds_the_same_bytes_and_no_clock(tmp_path, form):
     assert_same(read_trajectories(packed), [TRAJECTORY])
 
 
-@pytest.mark.parametrize("form", FORMATS)
+@pytest.mark.parametrize("form", [*FORMATS, "parquet"])
 def test_no_results_make_a_file_that_opens(tmp_path, form):
     assert list(read_trajectories(write(tmp_path / f"out.{form}", "trajectories", []))) == []
 
