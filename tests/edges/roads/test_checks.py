@@ -87,8 +87,9 @@ def test_traffic_passes_in_silence(table, options, caplog):
     ids=["a jam in pixels", "every third frame"],
 )
 def test_what_may_be_a_jam_gives_a_warning(table, doubt, caplog):
-    assert len(lanestitch.read(table)) == 72
+    assert len(found := lanestitch.read(table)) == 72
     assert doubt in caplog.text
+    assert doubt in repr(found)
 
 
 @pytest.mark.parametrize(

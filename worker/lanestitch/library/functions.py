@@ -1,7 +1,9 @@
 """`lanestitch.stitch` and `lanestitch.read`."""
 
 import contextlib
+import logging
 import os
+import threading
 import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -42,7 +44,7 @@ def stitch(
     """
     began, notes, trajectories, rejects = time.perf_counter(), list[str](), list[Trajectory](), list[Reject]()
     tally = Tally(lambda trajectory, _: trajectories.append(trajectory), rejects.append)
-    with _in_python():
+    with _in_python(notes):
         settings, described = _settled(settings, source, options, notes)
         with (
             open_recording(_source(source), described) as recording,
@@ -63,7 +65,7 @@ def read(source: Any, **options: Any) -> Tracks[Any]:
     Fragments come in road coordinates, by last timestamp. Those that cannot be read are in `rejects`.
     """
     notes: list[str] = []
-    with _in_python():
+    with _in_python(notes):
         settings, described = _settled(None, source, options, notes)
         if isinstance(opened := _source(source), Content) or kind_of(opened, described) != "trajectories":
             with open_recording(opened, described) as recording:
@@ -126,11 +128,28 @@ def _documents(records: Iterable[Any]) -> Iterator[Found]:
         yield dict(record), f"fragments:{number}", None
 
 
+class _Doubts(logging.Handler):
+    """Keeps this thread's warnings with its result, which outlives the output of a notebook's cell."""
+
+    def __init__(self, notes: list[str]) -> None:
+        super().__init__(logging.WARNING)
+        self._notes, self._thread = notes, threading.get_ident()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self._thread:
+            self._notes.append(f"warning: {record.getMessage()}")
+        if not logging.root.handlers and logging.lastResort:  # As if this handler were not there.
+            logging.lastResort.handle(record)
+
+
 @contextlib.contextmanager
-def _in_python() -> Iterator[None]:
+def _in_python(notes: list[str]) -> Iterator[None]:
+    (log := logging.getLogger("lanestitch.edges")).addHandler(doubts := _Doubts(notes))
     try:
         yield
     except LanestitchError as error:
         if " --" in str(error).replace("(", " "):
             error.add_note('In Python, a flag is an argument: units="metres", frame_rate=25, columns={"id": "car"}.')
         raise
+    finally:
+        log.removeHandler(doubts)

@@ -30,7 +30,7 @@ def lane_centres(y: NDArray[Any], feet_per_unit: float) -> NDArray[np.float64]:
         if all(abs(place - centre) >= _NARROWEST_LANE for centre in centres):
             centres.append(place)
     centres = sorted(centres) or [middle]
-    return np.sort([*centres, *_between(centres, feet)]) / feet_per_unit
+    return np.asarray(np.sort([*centres, *_between(centres, feet)]) / feet_per_unit)
 
 
 def _between(centres: list[float], feet: NDArray[Any]) -> Iterator[float]:
