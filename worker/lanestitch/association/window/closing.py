@@ -42,9 +42,9 @@ def judge_tails(
         if not (node["head_live"] or node["tail_live"]):
             continue
         # Darkness is found by the horizon of the whole road, so the ends that may prove to lie at it wait for that.
-        is_stray = _may_come_out_of_dark(node, track, sources)
+        is_stray = _may_come_out_of_dark(node, track, sources, sites[0])
         own = around = horizon
-        if len(sources) and not is_stray and not _may_go_into_dark(nodes, tracks, number, sources):
+        if len(sources) and not is_stray and not _may_go_into_dark(nodes, tracks, number, sources, sites[0]):
             own, around = _horizons(track, sources, horizon)
         waited, is_open = own - track["tail"]["t"], node["open_until"] >= own
         if is_open and waited > FAST_GAP and is_stub(track):
@@ -70,15 +70,21 @@ def _horizons(track: Record, sources: Records, horizon: float) -> tuple[float, f
 
 
 @inner
-def _may_come_out_of_dark(node: Record, track: Record, sources: Records) -> bool:
-    return bool(node["head_live"] and node["choice"] == ENTER and _is_seen(sources, track, -np.inf, track["head"]["x"]))
+def _may_come_out_of_dark(node: Record, track: Record, sources: Records, site: Record) -> bool:
+    if not node["head_live"] or node["choice"] != ENTER:
+        return False
+    x = track["head"]["x"]
+    return bool((track["cut"] and x > site["extent"][0] + SHORTEST) or _is_seen(sources, track, -np.inf, x))
 
 
 @inner
-def _may_go_into_dark(nodes: Records, tracks: Records, number: int, sources: Records) -> bool:
+def _may_go_into_dark(nodes: Records, tracks: Records, number: int, sources: Records, site: Record) -> bool:
+    """Its own segment has dealt with darkness, unless that reaches a neighbour or it has left the link open."""
     track, taker = at(tracks, number), at(nodes, number)["taker"]
-    is_loose = taker == NOBODY or at(tracks, taker)["head"]["x"] > track["tail"]["x"] + SHORTEST
-    return bool(is_loose and not track["continues"] and _is_seen(sources, track, track["tail"]["x"], np.inf))
+    x = track["tail"]["x"]
+    if track["continues"] or (taker != NOBODY and at(tracks, taker)["head"]["x"] < x + SHORTEST):
+        return False
+    return bool((track["cut"] and x < site["extent"][1] - SHORTEST) or _is_seen(sources, track, x, np.inf))
 
 
 @inner

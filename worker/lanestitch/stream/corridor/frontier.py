@@ -5,6 +5,7 @@ is the slowest segment's, reaches the piece's end.
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -64,13 +65,11 @@ class Frontier:
         skew = _SLACK + stage.calibration.skew()
         dark = [each.end - each.begin for each in stage.window.darkness.stretches() if each.until == math.inf]
         reach = LONGEST_LINK + max(dark, default=0.0)
-        unsent: dict[tuple[FeedKey, int], float] = {}
-        waiting: dict[int, float] = {}
+        unsent, waiting = self._unsent(reach), dict[int, float]()
         for end, _, ticket, _ in sorted(stage.waiting):
             feed, rank, follows, cell, tail_x, clear, doubted = self._outlines[ticket]
-            if (feed, cell) not in unsent:
-                unsent[feed, cell] = self._unsent_before(feed, cell, reach)
-            if follows not in stuck if follows else clear + skew < min(unsent[feed, cell], waiting.get(cell, math.inf)):
+            earliest = min([waiting.get(cell, math.inf), *(time for key, time in unsent[cell] if key != feed)])
+            if (follows not in stuck) if follows else (clear + skew < earliest):
                 ready.add(ticket)
                 continue
             stuck.add(rank)
@@ -87,10 +86,14 @@ class Frontier:
             starts[partition, segment] = min(starts[partition, segment], start)
         return np.array([(origin_of(*key), *self._places[key], start) for key, start in starts.items()], SOURCE)
 
-    def _unsent_before(self, feed: FeedKey, cell: int, reach: float) -> float:
-        """The earliest end of a piece that another segment may yet send, and that a head in this cell could follow."""
-        near = (key for key, (low, high) in self._places.items() if _cell(low) <= cell <= _cell(high + reach - _SEAM))
-        return min((self._bounds[key][0] for key in near if key != feed), default=math.inf)
+    def _unsent(self, reach: float) -> dict[int, list[tuple[FeedKey, float]]]:
+        """For each cell with a waiting head: the segments that may yet send it a tail, and how early that can end."""
+        unsent: dict[int, list[tuple[FeedKey, float]]] = {each.head_cell: [] for each in self._outlines.values()}
+        cells = sorted(unsent)
+        for key, (low, high) in self._places.items():
+            for cell in cells[bisect_left(cells, _cell(low)) : bisect_right(cells, _cell(high - _SEAM + reach))]:
+                unsent[cell].append((key, self._bounds[key][0]))
+        return unsent
 
     def _outline_waiting(self) -> None:
         known, tickets = self._outlines, [ticket for _, _, ticket, _ in self._stage.waiting]
