@@ -12,6 +12,8 @@ from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import NOBODY, Floats, Integers, Record, Records
 
 _SHORT_GAP = 3.0  # Seconds. The cost of a longer one allows for a large error anyway.
+_TELLING_ASIDE = 1.5  # Feet across the road between two cameras, from which a track's y says whose it is.
+_LANE_TRACKS, _LANE_MEMORY = 40, 60.0
 _AROUND_CHANGE = 1.5  # Seconds within which the time of a change is known.
 
 
@@ -30,8 +32,11 @@ def stamp(sketches: Records, views: Records, since: float, within: bool, votes: 
             if sketch["other_view"] != NOBODY:
                 fit = 1.0 + _fit(sketches, views, place, number, within, votes)
                 fit *= 1.5 if sketch["torn"] else 15.0 if sketch["at_edge"] else 2.0
-                if _fit(sketches, views, place, sketch["other_view"], within, votes) > fit:
-                    number = sketch["other_view"]
+                other = sketch["other_view"]
+                if abs(views[number]["offset"][ACROSS] - views[other]["offset"][ACROSS]) > _TELLING_ASIDE:
+                    fit *= _in_lane(sketches, views, place, number) / _in_lane(sketches, views, place, other)
+                if 0.5 + _fit(sketches, views, place, other, within, votes) > fit:
+                    number = other
             offset = offset_at(views[number], sketch["head"]["t"])
             # One camera's tracks keep their order, even when its clock jumps.
             end = latest[number] = max(latest[number], end + (foremost - offset[CLOCK]))
@@ -77,6 +82,23 @@ def _fit(sketches: Records, views: Records, place: int, number: int, within: boo
     for vote in votes[: poll(sketches, views, place, number, within, votes)]:
         total += odds(vote, NO_OFFSET)
     return total
+
+
+@inner
+def _in_lane(sketches: Records, views: Records, place: int, number: int) -> float:
+    """How well a track keeps to the lanes as this view's own recent tracks show them."""
+    head, alike, count = sketches[place]["head"], 0.5, 3
+    own = offset_at(views[number], head["t"])[ACROSS]
+    for other in range(place - 1, first_since(sketches, sketches[place]["end"] - _LANE_MEMORY) - 1, -1):
+        earlier = sketches[other]
+        if earlier["view"] == number and earlier["other_view"] == NOBODY:
+            is_past = earlier["head"]["x"] + earlier["tail"]["x"] > 2 * head["x"]
+            y = earlier["head"]["y"] if is_past else earlier["tail"]["y"]
+            aside = head["y"] - own - y + offset_at(views[number], earlier["head"]["t"])[ACROSS]
+            alike, count = alike + 1 / (1 + aside * aside / 6.0) ** 3, count + 1
+            if count == _LANE_TRACKS:
+                break
+    return alike / count
 
 
 @inner

@@ -53,7 +53,7 @@ def _by_place(views: Records, heads: Floats, now: float) -> Records:
             begin = _middle(heads, heads[crowds.argmax()], width)
             views = _insert(views, 0, begin, now)
             crowds[abs(heads - begin) < _APART + width] = 0.0
-    views = views[~_mistaken(views, heads)]
+    views = _without_mistakes(views, heads)
     for view in views:
         if not view["camera"]:
             view["begin"] = _beginning(heads, view["begin"])
@@ -69,22 +69,27 @@ def _find_ends(views: Records, tracks: Records) -> None:
         if following is None:
             view["end"] = places[-_FEWEST]
             continue
-        inside = tails["x"][lasting & (heads["x"] < following - _APART / 2) & (tails["x"] > view["begin"])]
+        own = (heads["x"] > view["begin"] - _APART / 2) & (heads["x"] < following - _APART / 2)
+        inside = tails["x"][own & (lasting | (heads["x"] < view["begin"] + _APART / 2))]  # Few of these are ghosts.
         if len(inside) >= 2 * _FEWEST and (reach := _share(inside, 0.95)) < following - _LONGEST_GAP:
             view["end"] = reach  # The cameras between the two are dead.
         else:
             view["end"] = _ending(places, following, view["end"])
 
 
-def _mistaken(views: Records, heads: Floats) -> Records:
-    """Views that came of a chance crowd: it has gone though there is traffic, and they agree with the one before."""
+def _without_mistakes(views: Records, heads: Floats) -> Records:
+    """Some views came of a chance crowd: it has gone though there is traffic, and they agree with a neighbour."""
     begins = views["begin"]
     crowds = np.maximum(*(_crowding(heads, begins, *scale) for scale in _SCALES))
     steps = abs(np.diff(views["offset"], axis=0, prepend=math.inf))
-    agrees = (steps < (0.05, 3.0, 1.0)).all(axis=1)
+    agrees = (steps < (0.05, 3.0, 1.0)).all(axis=1) & (views["camera"] == 0)
+    # One just before a true view has learned the seam of that one, and so takes its place.
+    usurps = (crowds[:-1] < _GONE) & (crowds[1:] >= _CROWDED) & (np.diff(begins) < _LONGEST_OVERLAP) & agrees[1:]
+    usurps &= views["camera"][:-1] == 0
+    begins[:-1][usurps], crowds[:-1][usurps] = begins[1:][usurps], _CROWDED
     gone = (crowds < _GONE) & (_count(heads, begins, _APART) >= 10)
-    mistaken: Records = (views["camera"] == 0) & agrees & (gone | (np.diff(begins, prepend=-math.inf) < _APART / 4))
-    return mistaken
+    kept: Records = views[~(agrees & (gone | (np.diff(begins, prepend=-math.inf) < _APART / 4)))]
+    return kept
 
 
 def _insert(views: Records, camera: int, begin: float, now: float) -> Records:

@@ -10,7 +10,7 @@ from lanestitch.association.calibration.search import search, search_across
 from lanestitch.association.calibration.views import AT_SEAM, INSIDE
 from lanestitch.association.calibration.votes import MOST_VOTES, TELLING_GAP, VOTE, poll_all
 from lanestitch.association.calibration.watching import heads_since
-from lanestitch.association.solver.graph import Integers, Records
+from lanestitch.association.solver.graph import Floats, Integers, Records
 
 SUSPECT = 3.5
 """The doubt, in nats, at which tracks are held back."""
@@ -20,10 +20,11 @@ LOST = 0.6
 """A seam where this share of heads goes unmatched has an offset that is not known."""
 
 _ALARM = 8.0  # The doubt at which a change is looked for.
-_RIPE = 14.0  # Seconds after a change when enough tracks have ended to tell how far it reaches.
+_RIPE = 24.0  # Seconds after a change when enough tracks have ended to tell how far it reaches.
 _FEWEST_HEADS, _MOST_HEADS = 5, 40
 _LOOK_BACK = 30.0  # Seconds before a doubt began in which the change may lie.
 _AGAIN, _LATER = 3.0, 30.0  # Seconds between searches: while tracks are held, and after.
+_FAR, _AT_EDGE = 200.0, 50.0  # Feet: between views whose tracks are too far apart to vote, and from a view's edge.
 _NEIGHBOURS = 24  # Views on either side that one change can reach, unless it reaches the end.
 
 
@@ -37,7 +38,8 @@ class Review:
         """Returns whether an offset has changed. The heads that it concerns are then to be judged again."""
         views, now, changed = self._views, self._now, False
         lost = views["unmatched"][:, AT_SEAM] > LOST
-        unknown = (views["known"] == 0) & (views["heads"][:, AT_SEAM] >= _FEWEST_HEADS)
+        apart = views["begin"] - np.append(math.inf, views["end"][:-1]) > _FAR
+        unknown = (views["known"] == 0) & ((views["heads"][:, AT_SEAM] >= _FEWEST_HEADS) | apart)
         for number in np.flatnonzero((views["doubt"] > _ALARM).any(axis=1) | unknown | lost).tolist():
             view = views[number]
             if view["next_search"] > now:
@@ -55,10 +57,10 @@ class Review:
         view, views = self._views[number], self._views
         votes = self._votes_at(number, AT_SEAM, -math.inf)
         crossing = votes[votes["crosses"]]
-        if 2 * len(np.unique(crossing["tail"])) < len(np.unique(crossing["head"])):
-            return False  # Beyond a dead camera, all the heads vote with a few ghosts.
-        found = search(votes, True)
-        step = found[0] if found else (0.0, 0.0, search_across(votes))
+        # Beyond a dead camera, all the heads vote with a few ghosts.
+        has_tails = 2 * len(np.unique(crossing["tail"])) >= len(np.unique(crossing["head"]))
+        found = search(votes, True) if has_tails else None
+        step = found[0] if found else (0.0, 0.0, self._lanes_apart(number))
         if not found and not step[ACROSS]:
             return False
         for name in "offset", "before":
@@ -68,6 +70,17 @@ class Review:
         view["troubled"] = -math.inf
         _learn_again(view, -math.inf)
         return True
+
+    def _lanes_apart(self, number: int) -> float:
+        tails, heads = self._lanes(number - 1, "tail", "end"), self._lanes(number, "head", "begin")
+        return search_across(tails, heads) if min(len(tails), len(heads)) >= 2 * _FEWEST_HEADS else 0.0
+
+    def _lanes(self, number: int, end: str, edge: str) -> Floats:
+        """The corrected y at which the last vehicles left a view, or came into it."""
+        view, own = self._views[number], self._sketches[self._sketches["view"] == number]
+        at_edge = (abs(own[end]["x"] - view[edge]) < _AT_EDGE) & (own["head"]["t"] >= view["changed"][0])
+        lanes: Floats = own[end]["y"][at_edge & ~own["torn"]][-_MOST_HEADS:] - view["offset"][ACROSS]
+        return lanes
 
     def _explain(self, number: int, lost: bool) -> bool:
         view, now = self._views[number], self._now

@@ -38,14 +38,13 @@ def search(votes: Records, at_seam: bool) -> tuple[Offset, bool] | None:
     return (best[CLOCK], best[ALONG], best[ACROSS]), is_new
 
 
-def search_across(votes: Records) -> float:
-    """What to add to the heads' offset across the road, by their lanes alone: for a gap in which vehicles can stop."""
-    votes = votes[votes["crosses"]]
+def search_across(tails: Floats, heads: Floats) -> float:
+    """What to add to the heads' offset across the road, by each end's y alone: for a gap in which vehicles can stop."""
     shifts = np.arange(-2 * _LANE, 2 * _LANE, 0.25)
-    scores, heads = _lane_scores(votes, shifts), len(set(votes["head"].tolist()))
+    scores = _lane_scores(tails, heads, shifts)
     best = int(scores.argmax())
     rival = scores[abs(shifts - shifts[best]) > 2.5].max()
-    is_clear = scores[best] > max(rival + _MARGIN / 2, scores[len(shifts) // 2] + _MARGIN + _LEAD * heads)
+    is_clear = scores[best] > max(rival + _MARGIN / 2, scores[len(shifts) // 2] + _MARGIN + _LEAD * len(heads))
     # By a whole lane it may be the road that shifts.
     return float(shifts[best]) if is_clear and abs(shifts[best]) < 0.8 * _LANE else 0.0
 
@@ -85,15 +84,14 @@ def _peaks(votes: Records, given: Floats, at_seam: bool, scratch: Records) -> Fl
 
 
 @kernel
-def _lane_scores(votes: Records, shifts: Floats) -> Floats:
+def _lane_scores(tails: Floats, heads: Floats, shifts: Floats) -> Floats:
     scores = np.zeros(len(shifts))
     for place, shift in enumerate(shifts):
-        alike = tails = 0.0
-        for index in range(len(votes)):
-            alike, tails = alike + 1 / (1 + (votes[index]["aside"] - shift) ** 2 / 6.0) ** 3, tails + 1
-            if index + 1 == len(votes) or votes[index + 1]["head"] != votes[index]["head"]:
-                scores[place] += math.log(0.03 + alike / tails)
-                alike = tails = 0.0
+        for head in heads:
+            alike = 0.0
+            for tail in tails:
+                alike += 1 / (1 + (head - tail - shift) ** 2 / 6.0) ** 3 / len(tails)
+            scores[place] += math.log(0.03 + alike)
         scores[place] -= abs(shift) / _USUAL[ACROSS]
     return scores
 

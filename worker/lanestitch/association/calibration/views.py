@@ -13,6 +13,7 @@ AT_SEAM, INSIDE = 0, 1
 
 _CHANGES = 4
 _EDGE = 10.0  # Feet between frames at speed: how nearly a track reaches the edge of its view.
+_CRAWL = 6.0  # Feet a second.
 _SEAM_LENGTH, _LONGEST_OVERLAP = 50.0, 150.0
 _ENOUGH = 4.0  # Votes.
 _LEAK = 0.05  # How much a healthy camera's own word counts against a seam's.
@@ -116,7 +117,13 @@ def _misfit(view: Record, sketch: Record) -> float:
     before = view["begin"] - sketch["head"]["x"] - _moved(view, sketch)
     beyond = sketch["tail"]["x"] + _moved(view, sketch) - view["end"]
     misfit = max(before - _EDGE, 0.0) + max(beyond - _EDGE, 0.0)
-    return misfit - max(_EDGE - abs(before), 0.0) - max(_EDGE - abs(beyond), 0.0)
+    return misfit - _at_edge(before, sketch["head"]["speed"]) - _at_edge(beyond, sketch["tail"]["speed"])
+
+
+@inner
+def _at_edge(distance: float, speed: float) -> float:
+    """A vehicle that stands near an edge has not crossed it: either camera may have lost it there."""
+    return max(_EDGE - abs(distance), 0.0) * min(max(speed, 0.0) / _CRAWL, 1.0)
 
 
 @inner

@@ -11,12 +11,14 @@ from lanestitch.association.solver.graph import Integers, Record, Records, at
 
 _RECENT = 20.0  # Seconds.
 _CRAWL = 20.0  # Feet a second: the mean speed of a vehicle that is now slower.
+_ROLLING = 5.0  # Feet a second.
 _PRIOR_VEHICLES = 0.3
 _LONGEST_FROZEN = 6.0  # Seconds.
 _BESIDE, _HALF_LANE = 300.0, 5.0  # Feet.
 _FROZEN_SHARE = 0.6  # Of the speed by which the traffic exceeds a crawl.
 _MOVED = 10.0  # Feet.
 _SEVERAL = 3
+_USUAL_HEADING = 0.025  # Feet across the road for each foot along it.
 
 
 @inner
@@ -27,7 +29,8 @@ def set_end_costs(
     hidden = (head["t"] - site["began"]) * max(head["speed"], _CRAWL)
     enter = model["enter"] - model["enter_relief"] * usual_place(site, ENTRY, head, model)
     enter = min(enter, model["enter_hidden"] + hidden / model["hidden_length"])
-    exit_ = model["exit"] - model["exit_relief"] * usual_place(site, EXIT, track["tail"], model)
+    leaving = min(max(track["tail"]["speed"], 0.0) / _ROLLING, 1.0)  # One that stands is not leaving the road.
+    exit_ = model["exit"] - model["exit_relief"] * leaving * usual_place(site, EXIT, track["tail"], model)
     stillness = max(0.0, 1 - abs(track["tail"]["x"] - head["x"]) / _MOVED)
     growth = min(max(duration_of(track) - model["ghost_duration"] - stillness * model["clutter_duration"], 0.0), 8.0)
     reward = model["include"] + model["include_growth"] * growth
@@ -63,7 +66,8 @@ def plausibility(tracks: Records, number: int, near: Integers, model: Record) ->
         tail = at(tracks, other)["tail"]
         if other != number and tail["t"] > head["t"] - _RECENT and tail["span"] > 1.0:
             by_chance += model["chance_likeness"]
-            unlike = ((tail["y"] - head["y"]) / lane_spread) ** 2
+            # One that changes lanes is in a lane at only one of its ends.
+            unlike = (min(abs(tail["y"] - head["y"]), abs(tail["y"] - track["tail"]["y"])) / lane_spread) ** 2
             unlike += ((tail["speed"] - head["speed"]) / speed_spread) ** 2
             alike += math.exp(-unlike / 2) if unlike < 12.0 else 0.0
             if abs(tail["y"] - head["y"]) < _HALF_LANE and abs(tail["x"] - head["x"]) < _BESIDE:
@@ -75,7 +79,8 @@ def plausibility(tracks: Records, number: int, near: Integers, model: Record) ->
 def _stub_evidence(track: Record, plausibility: float, model: Record) -> float:
     """In nats, for a stub being a vehicle. Trucks are often seen only in stubs, whose boxes wander."""
     journey = min((track["tail"]["x"] - track["head"]["x"]) / model["journey"], 8.0)
-    swerve = math.log1p((track["head"]["drift"] * min(duration_of(track), 1.0) / 1.5) ** 2)
+    usual_drift = max(1.5, _USUAL_HEADING * track["head"]["speed"])
+    swerve = math.log1p((track["head"]["drift"] * min(duration_of(track), 1.0) / usual_drift) ** 2)
     evidence = (
         model["plausibility"] * plausibility + min(max(model["journey_trust"] + plausibility, 0.0), 1.0) * journey
     )

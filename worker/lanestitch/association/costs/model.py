@@ -29,7 +29,7 @@ class Model(NamedTuple):
     lane_spread: float = 1.8  # Of y among the vehicles of a lane.
     implausible: float = 2.0  # The most that unlikeness counts for.
     journey: float = 9.0  # A stub that keeps with the traffic earns a nat for each such distance.
-    journey_trust: float = 0.4  # The share of that which it earns where no traffic is known.
+    journey_trust: float = 0.7  # The share of that which it earns where no traffic is known.
     truck_include: float = 5.0  # Added for a truck, which is often seen only in stubs.
     swerving: float = 1.6  # Weight of a stub's sideways speed as a sign of a ghost.
     # A vehicle's own motion.
@@ -39,7 +39,7 @@ class Model(NamedTuple):
     gap_scale: float = 2.0  # Gaps longer than this grow rare,
     gap_decay: float = 2.4  # with this power of their length.
     reversing: float = 1.6  # Weight of a head that lies behind its tail.
-    freedom: float = 5.0  # Degrees of freedom of an error in motion.
+    freedom: float = 4.0  # Degrees of freedom of an error in motion.
     standing: float = 0.5  # The chance that a standing vehicle has not moved after a short gap.
     standstill: float = 30.0  # How long it stands.
     # How badly an end is known, beyond the site's usual noise.
@@ -76,7 +76,7 @@ class Model(NamedTuple):
     sidestep: float = 4.0  # For moving across the road further than its progress allows.
     swerve_speed: float = 3.5  # The fastest that a vehicle with no drift is taken to have crossed the road.
     # Size and class.
-    size_weight: float = 0.8  # Below 1, as length and width err together.
+    size_weight: float = 0.5  # Below 1, as a box that is wrong is often wrong in both length and width.
     size_memory: float = 8.0  # How many fragments of a chain give its size.
     size_freedom: float = 5.0  # Degrees of freedom of a size's error.
     class_mismatch: float = 3.2  # For two different classes.

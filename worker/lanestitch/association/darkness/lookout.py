@@ -86,7 +86,7 @@ def find_light(nodes: Records, tracks: Records, first: int, end: int, now: float
         head, tail = track["head"], track["tail"]
         if tail["t"] < max(since, now - _UNSEEN_FOR[-1]) or not _is_vehicle(nodes, tracks, first, number):
             continue
-        anywhere += 1
+        anywhere += tail["t"] > since + GLIMPSE
         at_edge = tail["t"] <= now and abs(tail["x"] - stretch[BEGIN]) < EDGE
         vanished += at_edge and not goes_on(nodes, tracks, number, _BRIEF)
         for knot in range(track["knots"] if head["x"] < stop and tail["x"] > begin else 0):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanestitch.association.darkness.bridge import Bridge, Live
+from lanestitch.association.darkness.bridge import LONGEST_CROSSING, Bridge, Live
 from lanestitch.association.darkness.lookout import (
     BEGIN,
     EDGE,
@@ -21,7 +21,7 @@ from lanestitch.association.darkness.lookout import (
 from lanestitch.association.darkness.loose_ends import LINGERING, hold
 from lanestitch.association.solver.graph import Records
 
-_LOOK_BACK = 60.0  # Seconds.
+_WIDE, _LASTING = 300.0, 60.0  # Feet and seconds.
 _MOST_BRIDGES, _MOST_SHAPES, _REMEMBERED = 32, 8, 8
 _NOBODY_HELD = np.zeros(1, np.bool_)
 
@@ -46,14 +46,20 @@ class Darkness:
     def stretches(self) -> list[DarkStretch]:
         """Those that are dark, and the last few that were."""
         shapes = [(bridge.stretches[-1], bridge.crossing or math.nan) for bridge in self._bridges if bridge.confirmed]
-        return [DarkStretch(*shape, crossing) for shape, crossing in shapes]  # type: ignore[call-arg]
+        found = [DarkStretch(*shape, crossing) for shape, crossing in shapes]  # type: ignore[call-arg]
+        # A few dropouts beside an overpass can darken a short stretch for a while. That is no fault.
+        return [
+            one for one in found if one.end - one.begin >= _WIDE or min(one.until, self._looked) >= one.since + _LASTING
+        ]
 
     def advance(self, live: Live, horizon: float) -> Records:
         """Look for darkness up to `horizon`, and link across it. Returns a ring of the nodes that must wait."""
         if not math.isfinite(horizon):
             return _NOBODY_HELD
         latest = LOOK_EVERY * math.floor(horizon / LOOK_EVERY)
-        self._looked = max(self._looked, latest - _LOOK_BACK)
+        # A road's horizon leaps when a segment lets go of what it held, and what lies between must not be skipped.
+        known = LOOK_EVERY * math.floor(min(_known_from(live), latest) / LOOK_EVERY - 1)
+        self._looked = max(self._looked, latest - LONGEST_CROSSING, known)
         while self._looked < latest:
             self._looked += LOOK_EVERY
             self._look(live, self._looked)
@@ -94,7 +100,10 @@ class Darkness:
                     self._bridges.remove(bridge)
                     self._note(stretch)
         for stretch in found:
-            if find_light(*live[:4], now, np.array(stretch))[1]:
+            lit, seen = find_light(*live[:4], now, np.array(stretch))
+            if lit < math.inf:
+                continue  # Dropouts beside a short blind stretch look like a long one, but other vehicles are seen.
+            if seen:
                 self._note(stretch)
             elif all(bridge.confirmed for bridge in self._bridges):
                 self._bridges.append(Bridge([stretch]))

@@ -36,9 +36,11 @@ def place(
         is_linked = proposal["links"]["count"] > 0 and proposal["links"]["costs"][0] < model["likely"]
         for rank in range(duplicates["count"]):
             guest = duplicates["nodes"][rank]
-            if not _can_adopt(nodes, tracks, number, guest) or not _vouches(track, at(tracks, guest), is_linked):
+            if not _can_adopt(nodes, tracks, number, guest):
                 continue
-            if duplicates["costs"][rank] < _merge_limit(nodes, guest, _held_link(nodes, guest), model):
+            link = _held_link(nodes, guest)
+            vouched = is_linked or _vouches(track, at(tracks, guest), link, model)
+            if vouched and duplicates["costs"][rank] < _merge_limit(nodes, guest, link, model):
                 remove(nodes, first, guest)
                 at(tracks, guest)["host"] = number
                 merges.append((guest, number))
@@ -79,21 +81,24 @@ def _can_adopt(nodes: Records, tracks: Records, host: int, guest: int) -> bool:
 
 
 @inner
-def _vouches(host: Record, guest: Record, is_linked: bool) -> bool:
-    """A long box that may be a ghost must not take a real vehicle with it, as its cab."""
-    return is_linked or not is_stub(host) or not may_be_cab(guest, host) or host["head"]["speed"] > FLOWING
+def _vouches(host: Record, guest: Record, link: float, model: Record) -> bool:
+    """A long box with no link may be a ghost, and must not take for its cab a vehicle whose own `link` is good."""
+    if not is_stub(host) or not may_be_cab(guest, host):
+        return True
+    return bool(host["head"]["speed"] > FLOWING and link >= model["likely"])
 
 
 @inner
 def _find_host(nodes: Records, tracks: Records, number: int, proposal: Record, model: Record) -> int:
     duplicates, links = proposal["duplicates"], proposal["links"]
-    host, least = NOBODY, _merge_limit(nodes, number, links["costs"][0] if links["count"] else math.inf, model)
+    link = links["costs"][0] if links["count"] else math.inf
+    host, least = NOBODY, _merge_limit(nodes, number, link, model)
     for rank in range(duplicates["count"]):
         other, cost = duplicates["nodes"][rank], duplicates["costs"][rank]
         earlier = at(tracks, other)
         is_host = earlier["host"] == NOBODY and may_absorb(earlier, at(tracks, number))
         is_linked = at(nodes, other)["choice"] not in (ENTER, other) or at(nodes, other)["taker"] not in (NOBODY, other)
-        is_host = is_host and _vouches(earlier, at(tracks, number), is_linked)
+        is_host = is_host and (is_linked or _vouches(earlier, at(tracks, number), link, model))
         if cost < least and is_host and not _can_adopt(nodes, tracks, number, other):
             host, least = other, cost
     return host
