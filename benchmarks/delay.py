@@ -18,6 +18,7 @@ _SCENES = {
     "jam": Scene(traffic="stop-and-go", duration=1200),
     "free flow, 4 segments": replace(CORRIDOR, traffic="free", duration=1200),
 }
+_MOST = {"free flow, marks": 30, "free flow, 4 segments, marks": 45}
 _LAST_STRETCH = 400.0
 
 
@@ -32,8 +33,7 @@ def delay(bench: Bench) -> Iterator[Figure]:
                 continue
             case = f"{label}, {'marks' if marks else 'no marks'}"
             median, slowest = np.quantile(delays, (0.5, 0.99)).tolist()
-            most = 30 if case == "free flow, marks" else None
-            yield Figure(f"delay_median {case}", f"Delay, {case}: median", median, "s", at_most=most)
+            yield Figure(f"delay_median {case}", f"Delay, {case}: median", median, "s", at_most=_MOST.get(case))
             yield Figure(f"delay_99 {case}", f"Delay, {case}: 99th percentile", slowest, "s")
 
 
