@@ -74,7 +74,7 @@ def _fail(*_):
 )
 @pytest.mark.usefixtures("second_core")
 def test_a_second_process_that_fails_leaves_nothing(stitch, monkeypatch, mishap, message):
-    monkeypatch.setattr(running.Pipeline, "last_dispatches", mishap)
+    monkeypatch.setattr(running.Pipeline, "last_handoffs", mishap)
     status, said = stitch("in.jsonl", "-o", "out.jsonl")
     assert (status, list(folder()), multiprocessing.active_children()) == (1, ["in.jsonl"], [])
     assert message in said

@@ -8,13 +8,11 @@ from lanestitch.stream.assembly.partition import Vehicles
 from lanestitch.stream.corridor.partition import Roads
 from lanestitch.stream.preview.roads import Preview
 from lanestitch.stream.records.findings import Finding
-from lanestitch.stream.records.legs import Dispatch
 from lanestitch.stream.records.public import Arrival, Finish, Reject, Trajectory
 from lanestitch.stream.records.settings import Settings
 from lanestitch.stream.segment.partition import Segments
 from lanestitch.stream.stage.stage import Context, LinkCost
 from lanestitch.stream.stage.status import Status, new_timings
-from lanestitch.stream.stage.steps import Steps
 from lanestitch.stream.wire.handoff import Handoff
 
 _NUDGE_EVERY = 60.0
@@ -44,34 +42,38 @@ class Pipeline:
 
     def accept(self, arrival: Arrival) -> Iterator[Trajectory | Reject]:
         """Take one record, and give what it made final."""
-        return self.assembled(self.dispatches(arrival))
+        return self.results(self.handoffs(arrival))
 
     def finish(self) -> Iterator[Trajectory | Reject]:
         """End the recording, and give all that was still open."""
-        return self.assembled(self.last_dispatches())
+        return self.results(self.last_handoffs())
 
-    def assembled(self, outputs: Iterable[Dispatch | Reject]) -> Iterator[Trajectory | Reject]:
-        """The assembly stage alone. It shares nothing with the stages before it, which may run in another process."""
+    def results(self, outputs: Iterable[Handoff | Reject]) -> Iterator[Trajectory | Reject]:
+        """The later stages alone. They share nothing with the segment stage, which may run in another process."""
         for output in outputs:
-            yield from self._vehicles.receive(output) if isinstance(output, Dispatch) else (output,)
+            if isinstance(output, Handoff):
+                for dispatch in self._roads.receive(output):
+                    yield from self._vehicles.receive(dispatch)
+            else:
+                yield output
 
-    def dispatches(self, arrival: Arrival) -> Iterator[Dispatch | Reject]:
-        """`accept`, up to the assembly stage."""
+    def handoffs(self, arrival: Arrival) -> Iterator[Handoff | Reject]:
+        """The segment stage's part of `accept`."""
         segments = self._segments
-        yield from self._forward(segments.accept(arrival, self._clock()))
+        yield from filter(None, segments.accept(arrival, self._clock()))
         if isinstance(arrival.record, Finish):
             self._preview.forget()
         if segments.latest > self._next_nudge:
             self._next_nudge = segments.latest + _NUDGE_EVERY
             # Slightly short of the latest record, as another may end at the same time.
-            yield from self._forward(segments.advance(segments.latest - 1.0))
+            yield from filter(None, segments.advance(segments.latest - 1.0))
 
-    def last_dispatches(self) -> Iterator[Dispatch | Reject]:
-        """`finish`, up to the assembly stage."""
+    def last_handoffs(self) -> Iterator[Handoff | Reject]:
+        """The segment stage's part of `finish`."""
         for corridor in sorted({*self._segments.corridors, *(key[0] for key in self._segments.segments)}):
             last = self._segments.corridors.get(corridor)
             name = "end" if last is None or last.last_finish != "end" else "end again"
-            yield from self.dispatches(Arrival(Finish(name, (corridor,))))
+            yield from self.handoffs(Arrival(Finish(name, (corridor,))))
 
     def preview(self) -> list[Trajectory]:
         """The open vehicles as the solver has them now. It changes no result."""
@@ -84,10 +86,3 @@ class Pipeline:
         """What the traffic so far shows of each road's cameras and dark stretches, road by road in order of x."""
         roads = sorted(self._roads.status(), key=lambda road: (road.corridor, -road.direction))
         return [finding for road in roads for finding in road.findings]
-
-    def _forward(self, outputs: Steps[Handoff | Reject]) -> Iterator[Dispatch | Reject]:
-        for output in outputs:
-            if isinstance(output, Handoff):
-                yield from self._roads.receive(output)
-            elif output is not None:
-                yield output
