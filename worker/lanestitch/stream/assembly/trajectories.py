@@ -35,12 +35,14 @@ def build_trajectory(
     context: Context,
 ) -> Trajectory:
     began, settings = perf_counter(), context.settings
-    fragments = [fragment for piece in pieces_of(legs) for fragment in piece.fragments]
-    offsets, guides = corrections(pieces_of(legs)) if settings.smooth else (None, [])
+    pieces = pieces_of(legs)
+    fragments = [fragment for piece in pieces for fragment in piece.fragments]
+    offsets, guides = corrections(pieces) if settings.smooth else (None, [])
     clocks = [0.0] * len(fragments) if offsets is None else offsets[:, 0].tolist()
-    order = sorted(range(len(fragments)), key=lambda at: (fragments[at].start - clocks[at], fragments[at].id))
+    keys = [(fragment.start - clock, fragment.id) for fragment, clock in zip(fragments, clocks, strict=True)]
+    order = sorted(range(len(keys)), key=keys.__getitem__)
     ids, samples, _, _, _, lates, _, lengths, widths, heights, classes, _ = zip(
-        *(fragments[at] for at in order), strict=True
+        *map(fragments.__getitem__, order), strict=True
     )
     feet = FEET_PER_UNIT[settings.units]
     reported = unpack(b"".join(samples), feet * direction, feet)

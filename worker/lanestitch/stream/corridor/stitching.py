@@ -67,7 +67,7 @@ class Road:
                 self.drafts.add_late(piece)
             else:
                 tickets.append(stage.store(piece))
-                size += sum(len(fragment.samples) for fragment in piece.fragments)
+                size += piece.sample_bytes
         if tickets or (report.earliest_end is not None and report.tick > stage.tick):
             feed.queue.append(Queued(report.tick, report.earliest_end, report.earliest_start, tickets, size))
             self.queues[key] = feed

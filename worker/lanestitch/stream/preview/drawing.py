@@ -11,7 +11,7 @@ import numpy as np
 from lanestitch.stream.assembly.trajectories import build_trajectory
 from lanestitch.stream.preview.strands import Placer, Strand
 from lanestitch.stream.records.legs import Leg
-from lanestitch.stream.records.pieces import PackedFragment
+from lanestitch.stream.records.pieces import PackedFragment, offset_rows
 from lanestitch.stream.records.public import Link, Trajectory
 from lanestitch.stream.stage.stage import Context
 
@@ -131,7 +131,7 @@ def _from(legs: list[Leg], skipped: int) -> list[Leg]:
         chain=piece.chain[skipped:],
         confidences=piece.confidences[skipped:],
         duplicates=list(duplicates.values()),
-        offsets=piece.offset_rows[[*range(skipped, len(piece.chain)), *duplicates]].tobytes(),
+        offsets=offset_rows([piece])[[*range(skipped, len(piece.chain)), *duplicates]].tobytes(),
     )
     return [Leg(rest, None, [guest for guest in guests if guest.start >= start]), *legs[place + 1 :]]
 

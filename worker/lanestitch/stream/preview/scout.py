@@ -14,7 +14,7 @@ from lanestitch.association.window.window import Window
 from lanestitch.stream.preview.strands import Placer, Strand
 from lanestitch.stream.records.legs import Leg
 from lanestitch.stream.records.packing import unpack_tracks
-from lanestitch.stream.records.pieces import PackedFragment, Piece
+from lanestitch.stream.records.pieces import PackedFragment, Piece, offset_rows
 from lanestitch.stream.records.settings import FEET_PER_UNIT
 from lanestitch.stream.stage.stage import Context, tick_at
 
@@ -73,7 +73,7 @@ class Scout:
                     if (piece.segment, fragment.id, fragment.start) not in self._nodes
                 ]
                 if fresh:
-                    offsets = placed(piece).offset_rows
+                    offsets = offset_rows([placed(piece)])
                     new += [(one.end - float(offsets[at, 0]), piece.segment, one, offsets[at]) for at, one in fresh]
         new.sort(key=lambda entry: entry[:2])
         for _, batch in groupby(new, lambda entry: tick_at(entry[0])):

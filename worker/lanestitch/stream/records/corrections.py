@@ -7,7 +7,7 @@ import numpy as np
 from lanestitch.association.calibration.evidence import CLOCK, TOLERANCE
 from lanestitch.association.solver.graph import Floats
 from lanestitch.association.window.guides import Guide
-from lanestitch.stream.records.pieces import Piece
+from lanestitch.stream.records.pieces import Piece, offset_rows
 
 
 def corrections(pieces: Sequence[Piece]) -> tuple[Floats | None, list[Guide]]:
@@ -17,7 +17,7 @@ def corrections(pieces: Sequence[Piece]) -> tuple[Floats | None, list[Guide]]:
     """
     frames = [piece.frame for piece in pieces if piece.frame is not None]
     frame = frames[-1] if frames else (0.0, 0.0, 0.0)
-    offsets = np.vstack([piece.offset_rows for piece in pieces]).astype(np.float64) - frame
+    offsets = offset_rows(pieces).astype(np.float64) - frame
     guides = [
         (since + frame[CLOCK], until + frame[CLOCK], *rest) for piece in pieces for since, until, *rest in piece.guides
     ]

@@ -1,13 +1,13 @@
 """What is stitched: in the segment stage packed fragments, and in the corridor stage pieces made of them."""
 
 import math
-import statistics
 import struct
 import zlib
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, fields, replace
+from functools import lru_cache, partial
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,16 +63,16 @@ class PackedFragment(NamedTuple):
         return self.start
 
     def traits(self) -> Traits:
-        return Traits(_log(self.length), _log(self.width), 1.0, _kind(self.vehicle_class), not self.late)
+        return Traits(_log(self.length), _log(self.width), 1.0, code_of(self.vehicle_class), not self.late)
 
     def unpacked(self, corridor: str, direction: int, segment: str) -> Fragment:
         t, x, y = unpack(self.samples, 1.0, 1.0)[0]
         return Fragment(self.id, t, x, y, direction, corridor, segment, *self[6:])
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Piece:
-    """Consecutive fragments of one chain within one segment."""
+    """Consecutive fragments of one chain within one segment. It never changes."""
 
     segment: str
     partition: int
@@ -96,16 +96,24 @@ class Piece:
     """From the corridor stage on: the offset that most cameras have, and that is therefore no error."""
     cut: bool = False
     """The link into it or out of it could have a rival in the next segment, and is the corridor stage's to make."""
+    fragments: list[PackedFragment] = field(init=False, repr=False)
+    sample_bytes: int = field(init=False, repr=False)
 
-    @cached_property
-    def fragments(self) -> list[PackedFragment]:
-        return self.chain + self.duplicates
+    def __post_init__(self) -> None:
+        self.fragments = self.chain + self.duplicates if self.duplicates else self.chain
+        self.sample_bytes = sum(map(len, map(_SAMPLES, self.fragments)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For scratch files and other processes. Plain tuples are pickled several times as fast as named ones."""
+        values = dict(zip(_GIVEN, _GIVEN_VALUES(self), strict=True))
+        values["chain"], values["duplicates"] = [*map(tuple, self.chain)], [*map(tuple, self.duplicates)]
+        return _unpickled, tuple(values.values())
 
     @property
     def size(self) -> int:
         return len(self.fragments)
 
-    @cached_property
+    @property
     def start(self) -> float:
         return min([fragment.start for fragment in self.fragments])
 
@@ -115,22 +123,18 @@ class Piece:
 
     @property
     def weight(self) -> int:
-        return sum([fragment.weight for fragment in self.fragments])
+        return _FRAGMENT_BYTES * len(self.fragments) + self.sample_bytes
 
     @property
     def end(self) -> float:
         """In corrected time, which never runs backwards along a chain."""
         return self.chain[-1].end - self._clock(len(self.chain) - 1)
 
-    @property
-    def offset_rows(self) -> Records:
-        return np.frombuffer(self.offsets or bytes(OFFSET.size * self.size), "<f4").reshape(-1, 3)
-
     def shifted(self, offset: bytes, frame: Offset) -> "Piece":
         """With the OFFSET of its whole segment added."""
         clock = OFFSET.unpack(offset)[0]
         guides = tuple((since - clock, until - clock, *shares) for since, until, *shares in self.guides)
-        offsets = self.offset_rows + np.frombuffer(offset, "<f4")
+        offsets = offset_rows([self]) + np.frombuffer(offset, "<f4")
         return replace(self, guides=guides, offsets=offsets.tobytes(), survey=b"", frame=frame)
 
     def _clock(self, place: int) -> float:
@@ -138,7 +142,7 @@ class Piece:
 
     @property
     def samples(self) -> bytes:
-        return b"".join([fragment.samples for fragment in self.chain])
+        return b"".join(map(_SAMPLES, self.chain))
 
     @property
     def sampled(self) -> int:
@@ -150,12 +154,12 @@ class Piece:
         return self.segment, self.number, self.partition
 
     def traits(self) -> Traits:
-        fragments = self.chain
+        lengths, widths, classes = zip(*map(_LOOKS, self.chain), strict=True)
         return Traits(
-            _mean_log([fragment.length for fragment in fragments]),
-            _mean_log([fragment.width for fragment in fragments]),
-            float(len(fragments)),
-            _kind(usual_class([fragment.vehicle_class for fragment in fragments])),
+            _mean_log(lengths),
+            _mean_log(widths),
+            float(len(lengths)),
+            code_of(usual_class(classes)),
             origin=origin_of(self.partition, self.segment),
             optional=self.doubted,
             doubted=self.doubted,
@@ -165,13 +169,43 @@ class Piece:
         )
 
 
+_SAMPLES, _LOOKS = attrgetter("samples"), attrgetter("length", "width", "vehicle_class")
+_GIVEN = tuple(each.name for each in fields(Piece) if each.init)
+_GIVEN_VALUES = attrgetter(*_GIVEN)
+
+named_fragment: Callable[[Iterable[Any]], PackedFragment] = partial(tuple.__new__, PackedFragment)
+"""From all its values in order."""
+
+
+def _unpickled(*values: Any) -> Piece:
+    given = dict(zip(_GIVEN, values, strict=True))
+    for name in "chain", "duplicates":
+        given[name] = [*map(named_fragment, given[name])]
+    return Piece(*given.values())
+
+
+def offset_rows(pieces: Iterable[Piece], duplicates: bool = True) -> Records:
+    """The OFFSET of each fragment of these pieces."""
+    sized = ((piece.offsets, OFFSET.size * len(piece.fragments if duplicates else piece.chain)) for piece in pieces)
+    return np.frombuffer(b"".join([offsets[:size] or bytes(size) for offsets, size in sized]), "<f4").reshape(-1, 3)
+
+
+@lru_cache(1024)
+def code_of(name: str | None) -> int:
+    return 0 if name is None else 1 + zlib.crc32(name.encode())
+
+
 def origin_of(partition: int, segment: str) -> int:
-    return 1 + zlib.crc32(segment.encode()) + (partition << 32)
+    return code_of(segment) + (partition << 32)
 
 
 def usual_class(classes: Iterable[str | None]) -> str | None:
-    named = [name for name in classes if name is not None]
-    return statistics.mode(named) if named else None
+    """The first of the commonest."""
+    counts: dict[str, int] = {}
+    for name in classes:
+        if name is not None:
+            counts[name] = counts.get(name, 0) + 1
+    return max(counts, key=counts.__getitem__, default=None)
 
 
 def _log(size: float | None) -> float:
@@ -181,7 +215,3 @@ def _log(size: float | None) -> float:
 def _mean_log(sizes: Iterable[float | None]) -> float:
     logs = [math.log(size) for size in sizes if size is not None]
     return math.fsum(logs) / len(logs) if logs else math.nan
-
-
-def _kind(vehicle_class: str | None) -> int:
-    return 0 if vehicle_class is None else 1 + zlib.crc32(vehicle_class.encode())

@@ -1,11 +1,10 @@
 """Between a stage's queue and its window: items teach the calibrator, wait for it if need be, and are corrected."""
 
 import math
-import zlib
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from lanestitch.association.solver.graph import NOBODY, Floats, Integers, Record
 from lanestitch.association.window.new_nodes import Traits
 from lanestitch.association.window.window import Run
 from lanestitch.stream.records.packing import correct, unpack_tracks
-from lanestitch.stream.records.pieces import OFFSET, PackedFragment, Piece
+from lanestitch.stream.records.pieces import OFFSET, Piece, code_of, offset_rows
 from lanestitch.stream.stage.stamps import Stamps
 
 Waiting = list[tuple[float, Any, int, float]]
@@ -50,6 +49,7 @@ class Calibration:
         self.names: dict[int, str] = {}
         """Of the views' sources, by their codes."""
         self._items, self._scales = items, (feet * direction, feet)
+        self._source = attrgetter("segment" if of_pieces else "camera")
 
     def admit(
         self, waiting: Waiting, until: float, ready: Collection[int], node: int, seen: Callable[[list[Any]], None]
@@ -146,7 +146,7 @@ class Calibration:
     def _observe(self, tickets: list[int]) -> Batch:
         batch = self._unpack(tickets)
         labels = [
-            (item.end, _code(_source(item)), ticket, traits.log_length, traits.continued, traits.continues)
+            (item.end, code_of(self._source(item)), ticket, traits.log_length, traits.continued, traits.continues)
             for ticket, item, traits in zip(tickets, batch.items, batch.traits, strict=True)
         ]
         self.calibrator.observe(batch.samples, batch.sizes, labels)
@@ -155,26 +155,16 @@ class Calibration:
     def _unpack(self, tickets: list[int]) -> Batch:
         items = [self._items[ticket] for ticket in tickets]
         packed, counts = b"".join([item.samples for item in items]), [item.sampled for item in items]
-        offsets = (
-            np.vstack([item.offset_rows[: item.sampled] for item in items]) if isinstance(items[0], Piece) else None
-        )
+        offsets = offset_rows(items, duplicates=False) if isinstance(items[0], Piece) else None
         samples, sizes = unpack_tracks(packed, counts, *self._scales, offsets)
         return Batch(tickets, items, [item.traits() for item in items], samples, sizes)
 
     def _name_views(self) -> None:
         sketches = self.calibrator.sketches
         for code in set(map(int, self.calibrator.views["camera"].tolist())).difference(self.names, (0,)):
-            self.names[code] = _source(self._items[int(sketches["ticket"][sketches["camera"] == code][0])]) or ""
+            self.names[code] = self._source(self._items[int(sketches["ticket"][sketches["camera"] == code][0])]) or ""
 
 
 def _corrected(batch: Batch, offsets: Records) -> Batch:
     correct(batch.samples, batch.sizes, offsets)
     return batch
-
-
-def _source(item: PackedFragment | Piece) -> str | None:
-    return item.segment if isinstance(item, Piece) else item.camera
-
-
-def _code(source: str | None) -> int:
-    return 0 if source is None else 1 + zlib.crc32(source.encode())

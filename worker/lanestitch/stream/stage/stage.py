@@ -98,9 +98,9 @@ class Stage(Generic[Item]):
         ticket = self.next_ticket
         self.next_ticket += 1
         self.items[ticket] = item
-        self.fragments += item.size
-        if item.size > 1:
-            self._sizes[ticket] = item.size
+        self.fragments += (size := item.size)
+        if size > 1:
+            self._sizes[ticket] = size
         return ticket
 
     def keep_stored(self, tickets: list[int], size: int, decode: Callable[[], Iterable[Item]]) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from operator import itemgetter
 
-from lanestitch.stream.records.pieces import PackedFragment, Piece
+from lanestitch.stream.records.pieces import PackedFragment, Piece, named_fragment
 from lanestitch.stream.wire.internal import read, write
 
 _PIECE_FIELDS = (
@@ -46,4 +46,4 @@ def encode_fragments(fragments: Iterable[PackedFragment]) -> bytes:
 
 
 def decode_fragments(payload: bytes) -> list[PackedFragment]:
-    return [PackedFragment._make(_FRAGMENT_VALUES(datum)) for datum in read("packed_fragments", payload)["fragments"]]
+    return [*map(named_fragment, map(_FRAGMENT_VALUES, read("packed_fragments", payload)["fragments"]))]
