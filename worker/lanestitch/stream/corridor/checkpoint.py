@@ -55,11 +55,9 @@ class RoadCheckpoint:
     def restore(self, state: Datum, stored: Stored, now: float) -> None:
         road, stage = self._road, self._road.stage
         feeds = {(row["partition"], row["segment"]): _feed(row) for row in state["feeds"]}
-        road.feeds.adopt(tuple(state["roster"]), feeds)
+        road.adopt(tuple(state["roster"]), feeds)
         road.feeds.expected = set(road.feeds.unheard if state["expected"] is None else state["expected"])
         road.feeds.unsure = state["unsure"]
-        road.queues = {key: feed for key, feed in feeds.items() if feed.queue}
-        road.queued_bytes = sum(report.size for feed in feeds.values() for report in feed.queue)
         road.passed, road.advanced = tuple(state["passed"]) or road.passed, state["advanced"] or now
         for row in state["censuses"]:
             if row["finished"]:
@@ -108,6 +106,7 @@ def _feed_row(partition: int, segment: str, feed: Feed) -> Datum:
         "partition": partition,
         "segment": segment,
         "state": feed.state.value,
+        "holds": list(feed.holds),
         "missed": list(feed.missed),
         "queue": [report._asdict() for report in feed.queue],
     }
@@ -117,5 +116,5 @@ def _feed(row: Datum) -> Feed:
     first_tick = NO_TICK if row["first_tick"] is None else row["first_tick"]
     queue = deque(Queued(**report) for report in row["queue"])
     feed = Feed(State(row["state"]), row["tick"], first_tick, row["earliest_start"], queue, row["left_behind"])
-    feed.missed = tuple(row["missed"]) or feed.missed
+    feed.holds, feed.missed = tuple(row["holds"]), tuple(row["missed"]) or feed.missed
     return feed

@@ -47,6 +47,8 @@ class Feed:
     earliest_start: float = -math.inf
     queue: deque[Queued] = field(default_factory=deque)
     left_behind: bool = False
+    holds: tuple[float, ...] = ()
+    """The bounds that its open chains set until its next report, if it has any. It skips ticks while it has few."""
     missed: tuple[float, float] = (-math.inf, -math.inf)
     """The road went on without it, past pieces that end before the first time or start a chain before the second."""
     seen: int = NO_TICK

@@ -1,5 +1,6 @@
 """The corridor stage for one direction of one corridor: pieces in, each vehicle's legs out."""
 
+import heapq
 import logging
 import math
 from collections.abc import Callable, Iterator
@@ -44,8 +45,19 @@ class Road:
         self._context, self._clock = context, clock
         self._longest = context.settings.max_fragment_duration
         self._frontier = Frontier(self.stage)
+        self._due: list[tuple[int, FeedKey]] = []
+        """A heap of each queue's first tick."""
+        self._holding: dict[FeedKey, Feed] = {}
         self._overdue: set[Rank] = set()
         self._next_sweep = NO_TICK
+
+    def adopt(self, roster: tuple[str, ...], feeds: dict[FeedKey, Feed]) -> None:
+        """From a checkpoint."""
+        self.feeds.adopt(roster, feeds)
+        self.queues = {key: feed for key, feed in feeds.items() if feed.queue}
+        self.queued_bytes = sum(report.size for feed in feeds.values() for report in feed.queue)
+        self._due = sorted((feed.queue[0].tick, key) for key, feed in self.queues.items())
+        self._holding = {key: feed for key, feed in feeds.items() if feed.holds}
 
     def take(self, key: FeedKey, report: Report) -> None:
         """Queue a report. `work` uses it."""
@@ -69,6 +81,8 @@ class Road:
                 tickets.append(stage.store(piece))
                 size += piece.sample_bytes
         if tickets or (report.earliest_end is not None and report.tick > stage.tick):
+            if not feed.queue:
+                heapq.heappush(self._due, (report.tick, key))
             feed.queue.append(Queued(report.tick, report.earliest_end, report.earliest_start, tickets, size))
             self.queues[key] = feed
             self.queued_bytes += size
@@ -130,37 +144,54 @@ class Road:
             yield from self.drafts.send()
 
     def _next_report(self) -> int | None:
-        return min((feed.queue[0].tick for feed in self.queues.values()), default=None)
+        return self._due[0][0] if self._due else None
 
     def _take_reports(self, tick: int) -> dict[FeedKey, Bounds]:
-        """Queue this tick's pieces. Returns the bounds of the segments that have reported it."""
-        reported = {}
-        for key, feed in list(self.queues.items()):
-            while feed.queue and feed.queue[0].tick <= tick:
-                report = feed.queue.popleft()
-                self.queued_bytes -= report.size
-                for ticket in report.tickets:
-                    self.stage.queue(ticket)
-                if report.earliest_end is not None and report.earliest_start is not None:
-                    feed.earliest_start = report.earliest_start
-                    if report.tick == tick:
-                        reported[key] = report.earliest_end, report.earliest_start
-            if not feed.queue:
+        """Queue this tick's pieces. Returns the bounds of the segments that have reported it, or hold open chains."""
+        reported, silent = {}, tick * TICK - self._longest
+        while self._due and self._due[0][0] <= tick:
+            feed = self.queues[key := heapq.heappop(self._due)[1]]
+            report = feed.queue.popleft()
+            self.queued_bytes -= report.size
+            for ticket in report.tickets:
+                self.stage.queue(ticket)
+            if report.earliest_end is not None and report.earliest_start is not None:
+                then, end, start = report.tick * TICK, report.earliest_end, report.earliest_start
+                feed.earliest_start, self._holding[key] = start, feed
+                feed.holds = (end, start if start < then - self._longest else math.inf) if end < then else ()
+                if report.tick == tick:
+                    reported[key] = end, start
+            if feed.queue:
+                heapq.heappush(self._due, (feed.queue[0].tick, key))
+            else:
                 del self.queues[key]
+        for key, feed in list(self._holding.items()):
+            if feed.holds and (feed.queue or (feed.state is State.OPEN and not feed.left_behind)):
+                reported.setdefault(key, (feed.holds[0], min(feed.holds[1], silent)))
+            else:
+                feed.holds = ()
+                del self._holding[key]
         return reported
 
     def _bounds(self, tick: int, reported: dict[FeedKey, Bounds]) -> tuple[Bounds, dict[FeedKey, Bounds]]:
-        """Those of the whole road, and those of each segment if all are heard."""
-        # A segment with no report for a tick was empty then: all it could send are fragments that end later.
+        """Those of the whole road, and those of each segment if all are heard and have shown where they are."""
+        # Any other segment was empty then: all it could send are fragments that end later.
         now, feeds, unheard = tick * TICK, self.feeds.all, self.feeds.unheard
-        silent = now - self._longest
+        silent, promised = now - self._longest, -math.inf if unheard else math.inf
+        for key, feed in feeds.items():
+            if promised <= silent:
+                break
+            if key not in reported:
+                promised = min(promised, feed.earliest_start)
+        ends, starts = zip((now, max(silent, promised)), *reported.values(), strict=True)
+        least, placed = (min(ends), min(starts)), set(self.stage.calibration.names.values())
+        if unheard or not all(name in placed for _, name in feeds):
+            return least, {}
         each = {key: (now, max(silent, feed.earliest_start)) for key, feed in feeds.items()} | reported
-        ends, starts = zip((now, silent if unheard else math.inf), *each.values(), strict=True)
-        least = min(ends), min(starts)
         for key, feed in feeds.items():
             if (feed.state is State.IDLE or feed.left_behind) and not (feed.queue or key in reported):
                 each[key] = least  # It may come back with a backlog, which is late only behind these.
-        return least, {} if unheard else each
+        return least, each
 
     def _sweep(self, tick: int) -> None:
         """A segment that is left behind, or has failed, never sends the successors that it promised."""

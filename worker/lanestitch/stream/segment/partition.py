@@ -54,6 +54,8 @@ class Segments:
         self._heard: dict[SegmentKey, float] = {}
         """When each last sent a record that moved its watermark. One whose clock has gone back is as good as silent."""
         self._declared: dict[SegmentKey, float] = {}
+        self._opened: dict[str, object] = {}
+        """For each corridor, the roster whose segments `advance` has opened."""
         self._counts: dict[SegmentKey, Status] = {}
 
     def accept(self, arrival: Arrival, received: float) -> Steps[Handoff | Reject]:
@@ -91,9 +93,11 @@ class Segments:
     def advance(self, time: float) -> Steps[Handoff | Reject]:
         """Records come in order, and none that ends before `time` is still to come, for any segment."""
         for corridor in sorted({*self.context.settings.roster, *self.corridors}):
-            for direction, names in self._roster(corridor).items():
-                for name in names:
-                    self.segment((corridor, direction, name))
+            if self._opened.get(corridor) is not (roster := self._roster(corridor)):
+                self._opened[corridor] = roster
+                for direction, names in roster.items():
+                    for name in names:
+                        self.segment((corridor, direction, name))
         for key, segment in self.segments.items():
             if not segment.idle:
                 yield from self._hand_on(key, segment.advance(time))
@@ -180,6 +184,7 @@ class Segments:
                 del self.segments[key]
                 self._heard.pop(key, None)
                 self._declared.pop(key, None)
+            self._opened.pop(corridor, None)
             self.corridors[corridor] = Recording(recording.number + 1, finish.id)
 
     def _censuses(self, corridor: str, keys: list[SegmentKey], finish: Finish, *, finished: bool) -> Steps[Handoff]:

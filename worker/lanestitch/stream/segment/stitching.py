@@ -10,7 +10,7 @@ from lanestitch.stream.records.pieces import PackedFragment, Piece
 from lanestitch.stream.records.public import BadRecord, ProgressMark, Reason
 from lanestitch.stream.records.settings import FEET_PER_UNIT
 from lanestitch.stream.segment.identities import Identities, identity_of
-from lanestitch.stream.stage.stage import TICK, Context, Stage, tick_at
+from lanestitch.stream.stage.stage import NO_TICK, TICK, Context, Stage, tick_at
 from lanestitch.stream.stage.status import Status
 from lanestitch.stream.wire.handoff import Report, State
 
@@ -19,6 +19,10 @@ PIECE_SPAN = 60.0
 
 _UNHURRIED = 4
 """With no progress marks, results wait for minutes anyway, and the graph is cleaned once in this many ticks."""
+
+_FEW = 8
+"""With no marks and fewer nodes than this, a segment skips the ticks at which it would have no news."""
+_LULL = 16  # Ticks between two looks at nodes that are only witnesses.
 
 _SEVERAL, _INSTANT, _SILENCE = 4, 0.3, 5.0
 
@@ -91,8 +95,8 @@ class Segment:
         yield Report(tick, state=State.IDLE)
 
     def _run(self, last: int | None) -> Iterator[Report]:
-        stage = self.stage
-        for tick in stage.ticks(last, lambda: tick_at(self.marks[0][0]) if self.marks else None):
+        stage, tick = self.stage, self.stage.tick
+        for tick in stage.ticks(last, lambda: tick_at(self.marks[0][0]) if self.marks else None, self._next_look):
             now = tick * TICK
             while self.marks and self.marks[0][0] <= now:
                 self.oldest_open = max(self.oldest_open, heapq.heappop(self.marks)[1])
@@ -103,6 +107,23 @@ class Segment:
             pieces = [self._piece(run) for run in stage.settle(horizon, PIECE_SPAN)] if is_due else []
             earliest_end, earliest_start = stage.retire(horizon)
             yield Report(tick, min(now, earliest_end), min(horizon, earliest_start), pieces)
+        if tick < stage.tick:
+            yield Report(stage.tick)
+
+    def _next_look(self) -> int:
+        """The next tick to run, if no fragment is due before it."""
+        window, tick, longest = self.stage.window, self.stage.tick, self._settings.max_fragment_duration
+        if len(window) >= _FEW or self.oldest_open >= tick * TICK - longest:
+            return tick + 1
+        earliest_end, earliest_start = window.retire(-math.inf)
+        if earliest_end == math.inf:
+            return _next_multiple(tick, _LULL)
+        if earliest_end >= tick * TICK:  # The road would take the segment for empty.
+            return tick + 1
+        cleaning = _next_multiple(max(tick, tick_at(earliest_end + longest) - 1), _UNHURRIED)
+        # The second bound moves with the horizon until that passes a start. The road must hear of it.
+        passing = tick_at(earliest_start + longest) if math.isfinite(earliest_start) else NO_TICK
+        return min(cleaning, max(passing, tick + 1)) if tick <= passing else cleaning
 
     def _was_cut_off(self, node: int) -> bool:
         """Whether a stub is short because the cameras stopped: several tracks end with it, then none for a while."""
@@ -129,3 +150,7 @@ class Segment:
         content = chain, run.confidences, duplicates, run.guides
         calibration = self.stage.calibration.stamps.offsets(run.nodes + run.guests), self.stage.survey()
         return Piece(*place, continues, doubted, *content, *calibration, cut=any(run.reopened))
+
+
+def _next_multiple(tick: int, step: int) -> int:
+    return tick + step - tick % step

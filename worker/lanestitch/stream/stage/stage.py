@@ -114,15 +114,23 @@ class Stage(Generic[Item]):
         self.unsettled.add(ticket)
         heapq.heappush(self.waiting, (item.end, item.rank, ticket, item.chain_start))
 
-    def ticks(self, last: int | None, next_event: Callable[[], int | None]) -> Iterator[int]:
-        """The ticks to run up to `last`, or until nothing is left. With an empty window it skips to the next event."""
+    def ticks(
+        self, last: int | None, next_event: Callable[[], int | None], next_look: Callable[[], int] = lambda: NO_TICK
+    ) -> Iterator[int]:
+        """The ticks to run up to `last`, or until nothing is left.
+
+        With an empty window it skips to the next event. With any other it skips no further than `next_look`.
+        """
         while last is None or self.tick < last:
-            due = self.tick + 1
-            if not len(self.window):
-                events = [tick_at(self.waiting[0][0]) if self.waiting else None, next_event(), last]
+            due, furthest = self.tick + 1, next_look() if len(self.window) else last
+            if furthest is None or furthest > due:
+                events = [tick_at(self.waiting[0][0]) if self.waiting else None, next_event(), furthest]
                 if (soonest := min((event for event in events if event is not None), default=None)) is None:
                     return
                 due = max(due, soonest)
+            if last is not None and due > last:
+                self.tick = last
+                return
             self.tick = due
             yield due
 
