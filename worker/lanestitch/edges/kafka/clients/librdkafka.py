@@ -10,6 +10,7 @@ from lanestitch.edges.config.sections import KafkaSettings
 from lanestitch.errors import LanestitchError, SettingsError, unmasked
 
 _QUEUE_KILOBYTES = 8192
+_FETCH_BYTES = 64 << 20
 _BROKER_MESSAGE_BYTES = 1_048_588
 _FRAMING_BYTES = 65_536
 _BATCH_BYTES = 1_000_000
@@ -71,6 +72,15 @@ def new_consumer(kafka: KafkaSettings, group: str, overrides: Mapping[str, Any] 
     }
     with creating_client():
         return Consumer(defaults | kafka.client_config() | dict(overrides or {}))
+
+
+def new_fetcher(kafka: KafkaSettings, group: str) -> Consumer:
+    """A consumer that reads a backlog evenly. A fetch takes 1 MB of each partition until it is full.
+
+    By default it is as small as the queue, and librdkafka then leaves out the same partitions every time.
+    """
+    has_own_limits = any(name.endswith("max.bytes") for name in kafka.client)  # They must agree with one another.
+    return new_consumer(kafka, group, {} if has_own_limits else {"fetch.max.bytes": _FETCH_BYTES})
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException
 from lanestitch.edges.config.sections import Config
 from lanestitch.edges.kafka.clients.cluster import connected, patiently
 from lanestitch.edges.kafka.clients.codec import Codec, RegistryUnavailable
-from lanestitch.edges.kafka.clients.librdkafka import new_consumer, place_of, stop_if_permanent
+from lanestitch.edges.kafka.clients.librdkafka import new_consumer, new_fetcher, place_of, stop_if_permanent
 from lanestitch.edges.kafka.clients.lost_brokers import SUSPECT_AFTER, close, reaches_a_broker
 from lanestitch.edges.kafka.deployment.board import digest_of, settings_shown
 from lanestitch.edges.kafka.deployment.topics import check_partitions
@@ -49,7 +49,7 @@ def run_worker(config: Config, stop: threading.Event) -> None:
             committer = Committer(job)
             while not stop.is_set():
                 with ExitStack() as stack:
-                    stack.callback(close, fetcher := new_consumer(config.kafka, cluster.names.group))
+                    stack.callback(close, fetcher := new_fetcher(config.kafka, cluster.names.group))
                     stack.callback(close, member := _group_member(job))
                     stack.callback((assignment := Assignment(job, member, fetcher, committer)).close)
                     Worker(job, member, fetcher, assignment, watch, stop).run()
