@@ -31,6 +31,7 @@ MEASUREMENTS: dict[str, Callable[[Bench], Iterable[Figure]]] = {
     "second-worker": workers.second_worker,
     "takeover": workers.takeovers,
     "jam": workers.jam,
+    "restart": workers.restart_against_release,
     "spread": spread.spread,
     "long-road": long_road.long_road,
 }

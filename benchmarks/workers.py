@@ -2,7 +2,7 @@
 
 import time
 from bisect import bisect
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, groupby
 
@@ -10,8 +10,9 @@ import numpy as np
 
 from benchmarks import takeover
 from benchmarks.bench import CORRIDOR, MILE, Bench, records_of, time_of
-from benchmarks.deployment import WorkerProcess
+from benchmarks.deployment import LANESTITCH, WorkerProcess
 from benchmarks.figures import Figure
+from benchmarks.release import RELEASE, first_release
 from benchmarks.service import Service, checkpoint_bytes, cpu_seconds, new_service, peak_megabytes
 from lanestitch.lab.simulation import Scene, roster, sightings
 from lanestitch.stream.records.public import Fragment, Input, ProgressMark, Roster
@@ -55,7 +56,7 @@ def one_worker(bench: Bench) -> Iterator[Figure]:
         service.wait_until_drained()
         worker.stop()
         service.publish(records[half:])
-        _, seconds, _ = restart(service)
+        _, seconds, _ = _restart(service)
     yield Figure("restart", "Process start to all partitions at work, with full windows", seconds, "s", at_most=5)
 
 
@@ -85,7 +86,7 @@ def jam(bench: Bench) -> Iterator[Figure]:
 
         worker.stop()
         service.publish(rest)
-        first, seconds, worker = restart(service)
+        first, seconds, worker = _restart(service)
         yield Figure("jam_first", "Jam: process start to first commit", first, "s", at_most=5)
         yield Figure("jam_restart", "Jam: process start to all partitions at work", seconds, "s", at_most=10)
         yield Figure("jam_restored", "Jam: peak memory of that restore", peak_megabytes(worker), "MB", at_most=500)
@@ -98,6 +99,32 @@ def jam(bench: Bench) -> Iterator[Figure]:
     distance = sum(np.ptp(fragment.x_position) for fragment in live)
     speed = distance / sum(np.ptp(fragment.timestamp) for fragment in live)
     yield Figure("jam_speed", "Jam: mean speed", speed * 3600 / MILE, "mph")
+
+
+def restart_against_release(bench: Bench) -> Iterator[Figure]:
+    """A restart on two miles of jam, beside the first release's."""
+    scene = bench.scaled(replace(JAM, length=JAM.length / 2, segments=JAM.segments // 2, duration=JAM.duration / 2))
+    turn, seconds = scene.start + scene.duration - _LIVE_SECONDS * bench.scale, []
+    with new_service(bench) as old, new_service(bench) as new:
+        rest = []
+        for record in chain([roster(scene)], (sighting.fragment for sighting in sightings(scene))):
+            if isinstance(record, Fragment) and time_of(record) > turn:
+                rest.append(record)
+                continue
+            payload = new.publisher.encode(record)
+            for service in old, new:
+                service.publisher.send(record, payload)
+        for service, program in (old, first_release(bench)), (new, LANESTITCH):
+            service.publisher.flush()
+            worker = service.deployment.start_worker(program=program)
+            service.wait_until_drained()
+            worker.stop()
+            service.publish(rest)
+            _, restart, worker = _restart(service, program)
+            worker.kill()
+            seconds.append(restart)
+    yield Figure("restart_two", "Two miles of jam: process start to all partitions at work", seconds[1], "s")
+    yield Figure("restart_ratio", f"Two miles of jam: that over {RELEASE}'s", seconds[1] / seconds[0], "x", at_most=0.5)
 
 
 def second_worker(bench: Bench) -> Iterator[Figure]:
@@ -116,9 +143,9 @@ def takeovers(bench: Bench) -> Iterator[Figure]:
     yield Figure("sigterm", "Takeover after SIGTERM", sigterm, "s", at_most=3)
 
 
-def restart(service: Service) -> tuple[float, float, WorkerProcess]:
+def _restart(service: Service, program: Sequence[str] = LANESTITCH) -> tuple[float, float, WorkerProcess]:
     """Seconds until a new worker first commits, and until it commits with every partition restored."""
-    began, worker = time.monotonic(), service.deployment.start_worker()
+    began, worker = time.monotonic(), service.deployment.start_worker(program=program)
     service.wait_until(lambda: worker.metric("commit_seconds_count"), _GLANCE)
     first = time.monotonic() - began
     service.wait_until(worker.ready, _GLANCE)
