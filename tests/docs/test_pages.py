@@ -4,13 +4,19 @@ from pathlib import Path
 import pytest
 
 import lanestitch
+from lanestitch.edges.files import open_writer
+from lanestitch.lab.simulation import Scene, simulate
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
-def test_the_python_examples_run(page):
+def test_the_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with open_writer(Path("fragments.csv"), "fragments") as writer:
+        for fragment in simulate(Scene(length=1000, lanes=2, duration=30)).fragments:
+            writer.write(fragment)
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     assert examples
     exec("\n".join(examples), {})

@@ -2,6 +2,10 @@
 
 `schemas/NAME.avsc` is the one that is written. Those of earlier releases are `schemas/earlier/NAME.1.avsc` and so on,
 and Avro's resolution reads them as today's: a field that was added since takes its default.
+
+To change a released one, copy it to `earlier/`, give each new field a default, and add golden bytes beside the old.
+`commit.avsc` cannot change, as the first release's `export` reads it. At a release, keep its public names and its
+topics in mid-traffic with `tests/upgrades/surface.py` and `capture.py`.
 """
 
 from functools import cache

@@ -1,4 +1,9 @@
-"""A worker's transactional producer, and the whole of one transaction."""
+"""A worker's transactional producer, and the whole of one transaction.
+
+There is one for the worker and not one for each partition, as a librdkafka client costs 13 files and several threads.
+Each transaction therefore writes its checkpoints first, with the producer's id. A new owner that finds one open fences
+that id, and the broker refuses offsets from an earlier generation of the group.
+"""
 
 import contextlib
 import time
