@@ -181,11 +181,15 @@ class Calibrator:
         """No offset is in doubt for the tracks that ended by this time."""
         views = self.views
         young = np.maximum(views["found"], views["changed"][:, 0]) > now - PATIENCE
-        if now < self.wary_until or (young.any() and _is_unsettled(views[young])):
+        if now < self.wary_until or (young.any() and _unsettled(views)[young].any()):
             return -math.inf
         doubt = views["doubt"]
         return float(np.maximum(views["doubt_since"], now - _EACH_NAT * doubt)[doubt > SUSPECT].min(initial=now))
 
 
-def _is_unsettled(views: Records) -> bool:
-    return bool(((views["heads"][:, AT_SEAM] > 0) & (views["evidence"]["count"] < _SETTLED)).any())
+def _unsettled(views: Records) -> Records:
+    """Which seams have traffic, and too few votes as yet. One whose cameras agree needs fewer."""
+    agrees = (abs(np.diff(views["offset"], axis=0, prepend=0.0)) < np.divide(TOLERANCE, 2)).all(axis=1)
+    needed = np.where(agrees & (views["changed"][:, 0] == -math.inf), _SETTLED / 4, _SETTLED)
+    unsettled: Records = (views["heads"][:, AT_SEAM] > 0) & (views["evidence"]["count"] < needed)
+    return unsettled

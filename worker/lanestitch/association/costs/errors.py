@@ -70,7 +70,7 @@ def speed_variance(span: float, blur: float, site: Record, model: Record) -> flo
     """Of a speed measured over `span` seconds. With no span there is no speed, and any is possible."""
     span = max(span, 1e-3)
     variance = site["noise"][SPEED] ** 2 + model["blur_speed"] ** 2 * blur
-    return min(variance / (span * math.sqrt(span)) + (0.5 * span) ** 2, 60.0**2)  # type: ignore[no-any-return]
+    return min(variance / (span * math.sqrt(span)) + (0.5 * span) ** 2, 60.0**2)
 
 
 @inner

@@ -29,7 +29,7 @@ def phase_between(tail: Record, head: Record, model: Record) -> float:
 @inner
 def credence(track: Record) -> float:
     """How much a witness counts. A brief one may be a ghost, whose speed says nothing of the traffic."""
-    return min((track["tail"]["t"] - track["head"]["t"]) / _CREDIBLE, 1.0) ** 3  # type: ignore[no-any-return]
+    return min((track["tail"]["t"] - track["head"]["t"]) / _CREDIBLE, 1.0) ** 3
 
 
 @inner

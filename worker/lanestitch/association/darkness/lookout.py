@@ -26,7 +26,8 @@ _CELL, _MAX_CELLS = 25.0, 1 << 16
 _UNSEEN_FOR = (1.0, 8.0, 30.0)
 _MEMORY = 75.0
 _BRIEF, _INSTANT = 2.0, 0.4
-_FRESH = LOOK_EVERY + _UNSEEN_FOR[0] + _INSTANT
+FRESH = LOOK_EVERY + _UNSEEN_FOR[0] + _INSTANT
+"""Seconds within which a stretch that goes out all at once is found."""
 _VANISHED, _RETURNED = 6, 3  # Vehicles that make each case.
 _ONE_LANE = 8.0
 _T, _X, _Y = range(3)
@@ -201,7 +202,7 @@ def _swallows(tails: Floats, heads: Floats, row: Floats) -> bool:
 def _went_out(tails: Floats, now: float, row: Floats) -> bool:
     """Whether the vehicles along an unseen stretch have just vanished, all at once."""
     vanished = _within(tails, row[SINCE] - _INSTANT, row[SINCE] + _INSTANT, row[BEGIN] - EDGE, row[END] + EDGE)
-    if now - row[SINCE] > _FRESH or len(vanished) < _VANISHED or _spread(vanished, _X) < SHORTEST:
+    if now - row[SINCE] > FRESH or len(vanished) < _VANISHED or _spread(vanished, _X) < SHORTEST:
         return False
     if row[BEGIN] > -np.inf:
         row[BEGIN] = _least(vanished, _X)

@@ -11,6 +11,7 @@ from lanestitch.association.darkness.lookout import (
     BEGIN,
     EDGE,
     END,
+    FRESH,
     GLIMPSE,
     LOOK_EVERY,
     SINCE,
@@ -103,6 +104,8 @@ class Darkness:
             lit, seen = find_light(*live[:4], now, np.array(stretch))
             if lit < math.inf:
                 continue  # Dropouts beside a short blind stretch look like a long one, but other vehicles are seen.
+            if self._is_only_empty(live, stretch, now):
+                continue
             if seen:
                 self._note(stretch)
             elif all(bridge.confirmed for bridge in self._bridges):
@@ -114,6 +117,13 @@ class Darkness:
             if bridge.since == -math.inf:
                 start = max(oldest[SINCE] - 3 * LINGERING, min(_known_from(live), now))
                 bridge.since = bridge.cleared = bridge.decided = start
+
+    def _is_only_empty(self, live: Live, found: list[float], now: float) -> bool:
+        """Whether the road has merely drained up to a known stretch: no vehicles were just seen to vanish there."""
+        if found[BEGIN] > live.site["extent"][0] or now - found[SINCE] <= FRESH:
+            return False
+        known = [bridge.stretches[-1] for bridge in self._at_work()]
+        return any(each[UNTIL] == math.inf and abs(each[END] - found[END]) < EDGE for each in known)
 
     def _note(self, found: list[float]) -> None:
         """It is new, or a known stretch that is now better placed, or one that has grown, shrunk or met another."""
