@@ -1,22 +1,24 @@
 """`topics grow`, with workers and producers running."""
 
+import itertools
 from collections import defaultdict
 from dataclasses import replace
 
+import confluent_kafka
 import pytest
 from confluent_kafka.admin import NewPartitions
 
 from lanestitch import Producer
 from lanestitch.cli.main import main
-from lanestitch.edges.kafka.clients.routing import segment_partition
+from lanestitch.edges.kafka.clients.routing import segment_key, segment_partition
 from lanestitch.edges.kafka.deployment import growing
 from lanestitch.edges.kafka.deployment.placements import decode_placement, encode_placement
 from lanestitch.edges.kafka.deployment.recordings import open_recordings
 from lanestitch.edges.kafka.producing import router
 from lanestitch.stream.records.public import Finish, Fragment, Roster
-from lanestitch.stream.wire.encoding import decode_input
+from lanestitch.stream.wire.encoding import decode_input, encode
 from tests.edges.kafka.clients.topics import messages_in
-from tests.edges.kafka.traffic import assert_same, finish, recording, stitched
+from tests.edges.kafka.traffic import assert_conserved, assert_same, finish, recording, stitched
 
 TWO = {"kafka.partitions": 2}
 SEGMENTS = ("a", "b", "c", "d")
@@ -80,6 +82,39 @@ def test_a_live_road_grows_and_its_results_are_those_of_stitch(deploy, records, 
     assert all(deployment.cluster.ends((deployment.names.legs, number) for number in range(5)).values())
     assert sum(worker.metric("partitions") for worker in workers) == 5 + 2 + 5
     assert main(["status", "--check", *deployment.flags()]) == 0
+
+
+def test_with_a_producer_that_hashes_keys_only_vehicles_in_a_moving_segment_break(deploy, records, expected):
+    deployment, half = deploy(TWO), len(records) // 2
+    topic, (roster, *fragments) = deployment.names.fragments, records
+    client = confluent_kafka.Producer(
+        {"bootstrap.servers": deployment.config.kafka.servers, "enable.idempotence": True}
+    )
+
+    def send_hashed(fragments, everywhere):
+        count = len(client.list_topics(topic, 60).topics[topic].partitions)
+        for each in fragments:
+            client.produce(topic, encode(each), segment_key(each.corridor, each.direction, each.segment))
+        for record, number in itertools.product(everywhere, range(count)):
+            client.produce(topic, encode(record), partition=number)
+        assert client.flush(60) == 0
+
+    deployment.start_worker()
+    send_hashed([], [roster])
+    send_hashed(fragments[:half], [])
+    deployment.wait_until_drained()
+    assert grow(deployment, 5) == 0
+    send_hashed(fragments[half:], [finish()])
+    assert_conserved(results := deployment.results(), records)
+
+    places = {each.id: (each.segment, number) for each, number in stored(deployment, Fragment)}
+    visits = {each.fragment_ids: {places[name] for name in each.fragment_ids} for each in expected[0]}
+    straddling = {chain for chain, own in visits.items() if len(own) > len({segment for segment, _ in own})}
+    assert straddling
+    changed = visits.keys() - {each.fragment_ids for each in results[0]}
+    print(f"{len(changed)} of {len(visits)} vehicles changed; {len(straddling)} were in a segment as it moved")
+    assert changed <= straddling
+    assert not any(each.late for each in results[0])
 
 
 def test_finishes_that_no_worker_has_read_pass_and_the_next_recording_uses_every_partition(deploy):
