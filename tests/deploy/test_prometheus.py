@@ -129,6 +129,17 @@ def test_every_query_of_the_dashboard_has_data_with_the_labels_of_its_legend(lab
         assert set(re.findall(r"{{(\w+)}}", legend)) <= labels_of(query), query
 
 
+def test_what_the_dashboard_shows_by_stage_has_every_stage(deployment, prometheus):
+    queries = [query for query, legend in dashboard_queries() if "{{stage}}" in legend]
+    assert any("lanestitch_open_fragments" in query for query in queries)
+
+    def stages_in(query):
+        return {series["metric"]["stage"] for series in prometheus("query", query=query)["result"]}
+
+    for query in queries:
+        deployment.wait_until(lambda query=query: stages_in(query) == {"segment", "corridor", "assembly"}, patience=60)
+
+
 def test_a_scrape_passes_promtool_and_has_every_declared_metric(deployment):
     (worker,) = deployment.workers
     deployment.wait_until(lambda: worker.metric("trajectories_total") and worker.metric("segment_unheard"))

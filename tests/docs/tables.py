@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-from lanestitch.edges.config.client import _RESERVED
 from lanestitch.edges.config.printing import toml_value
 from lanestitch.edges.config.sections import DECLARED
 from lanestitch.edges.telemetry.metrics import FAMILIES
@@ -11,6 +10,9 @@ from lanestitch.edges.telemetry.metrics import FAMILIES
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
 PAGES = "settings.md", "operations.md", "security.md"
+
+_LABELS = "stage", "partition", "corridor", "direction", "segment", "camera", "kind"
+_KINDS = {"histogram": " A histogram."}
 
 
 def table_under(page, heading):
@@ -34,10 +36,8 @@ def generated():
     for section in dict.fromkeys(one.section for one in DECLARED.values()):
         rows = [_setting(one) for one in DECLARED.values() if one.section == section]
         tables["settings.md", f"`[{section}]`"] = _table(["Key", "Default", "Values", "Meaning"], rows)
-    rows = [[f"`{name}`", _code(harmless), reason] for name, (harmless, reason) in _RESERVED.items()]
-    tables["settings.md", "librdkafka properties"] = _table(["Refused", "Unless it is", "Because"], rows)
-    rows = [[f"`{family.name}`", family.kind, ", ".join(family.labels), family.doc] for family in FAMILIES]
-    tables["operations.md", "Metrics"] = _table(["Metric", "Kind", "Labels", "Meaning"], rows)
+    rows = [[f"`{one.name}`", _labels(one.labels), one.doc + _KINDS.get(one.kind, "")] for one in FAMILIES]
+    tables["operations.md", "Metrics"] = _table(["Metric", "Labels", "Meaning"], rows)
     return tables
 
 
@@ -46,6 +46,11 @@ def _setting(one):
     if one.least is not None:
         values = f"{one.least:,} or more" if one.most is None else f"{one.least:,} to {one.most:,}"
     return [f"`{one.name}`", "" if one.default in (None, {}) else f"`{toml_value(one.default)}`", values, one.doc]
+
+
+def _labels(labels):
+    is_range = len(labels) > 2 and labels == _LABELS[: len(labels)]
+    return f"{labels[0]}…{labels[-1]}" if is_range else ", ".join(labels)
 
 
 def _code(words):

@@ -9,6 +9,7 @@ from pathlib import Path
 import fastavro
 import pytest
 
+from lanestitch.edges.config.client import _RESERVED
 from lanestitch.edges.config.sections import DECLARED, load_config
 from lanestitch.edges.telemetry.metrics import FAMILIES, MAX_SERIES
 from tests.deploy.files import RULES
@@ -19,6 +20,10 @@ from tests.support.workers import PATIENCE
 @pytest.mark.parametrize(("page", "heading"), generated())
 def test_a_table_is_as_declared(page, heading):
     assert table_under(page, heading)["table"] == generated()[page, heading], "run `python -m tests.docs.tables`"
+
+
+def test_every_refused_property_is_named():
+    assert [name for name in _RESERVED if f"`{name}`" not in (DOCS / "settings.md").read_text()] == []
 
 
 def test_every_alert_has_its_advice():

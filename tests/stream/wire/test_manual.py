@@ -9,7 +9,7 @@ PAGE = (ROOT / "docs/records.md").read_text(encoding="utf-8")
 
 
 def test_the_headers_are_those_of_the_schemas():
-    listed = dict(re.findall(r"^\| `(\w+)` \| `(c301\w+)` \|$", PAGE, re.MULTILINE))
+    listed = dict(re.findall(r"^\| `(\w+)` \| `(c301\w+)` \|", PAGE, re.MULTILINE))
     assert listed == {name: schema(name).header.hex() for name in encoding.NAMES.values()}
 
 

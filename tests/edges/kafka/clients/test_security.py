@@ -14,6 +14,7 @@ from lanestitch.cli.main import main
 from lanestitch.lab.broker.throwaway import local_kafka
 from tests.docs.tables import blocks, rows_under
 from tests.edges.kafka.traffic import assert_same, finish, recording, stitched
+from tests.support.forked import Forked
 from tests.support.kafka import started, unavailable
 from tests.support.workers import PATIENCE, Deployment
 
@@ -35,6 +36,11 @@ def documented_acls():
 ACLS = documented_acls()
 WORKERS_LACKING = {"without-{2}-on-{1}".format(*acl).replace("*", "ids"): acl for acl in ACLS["worker"]}
 """Users who have all of the worker's ACLs but this one."""
+ONE_OF_EACH_KIND = [
+    f"without-{operation}-on-lanestitch.{name}"
+    for operation, names in {"Read": "legs assembly-checkpoints workers", "Write": "trajectories ids"}.items()
+    for name in names.split()
+]
 ACLS |= {user: [acl for acl in ACLS["worker"] if acl != lacked] for user, lacked in WORKERS_LACKING.items()}
 ACLS["first-releases-producer"] = [acl for acl in ACLS["Producer"] if acl[1] == "lanestitch.fragments"]
 
@@ -124,7 +130,10 @@ def test_every_job_runs_with_its_own_acls_and_no_log_holds_the_password(deployme
         assert PASSWORD not in log
 
 
-def test_a_worker_that_lacks_any_one_acl_says_so_and_loses_nothing(deployment, user):
+@pytest.mark.parametrize(
+    "users", [ONE_OF_EACH_KIND, pytest.param(WORKERS_LACKING, marks=pytest.mark.chaos)], ids=["each kind", "all"]
+)
+def test_a_worker_that_lacks_any_one_acl_says_so_and_loses_nothing(deployment, user, users):
     deployment.create_topics()
     records = []
 
@@ -138,7 +147,7 @@ def test_a_worker_that_lacks_any_one_acl_says_so_and_loses_nothing(deployment, u
     whole = deployment.start_worker(user("worker"))
     deployment.results()
     whole.stop()
-    for name in WORKERS_LACKING:
+    for name in users:
         send_a_recording()
         assert "ACLs" in deployment.start_worker(user(name)).last_words(), name
     deployment.start_worker(user("worker"))
@@ -172,17 +181,16 @@ def test_the_manuals_settings_file_and_a_password_in_the_environment(kafka, pref
     ],
     ids=["password", "mechanism", "untrusted", "other host name", "no TLS"],
 )
-def test_a_worker_that_cannot_sign_in_ends_with_one_line(kafka, user, wrong, cause):
+def test_a_worker_that_cannot_sign_in_ends_with_one_line(kafka, user, wrong, cause, tmp_path):
     settings = user("worker") | wrong
     settings["kafka.servers"] = settings["kafka.servers"].format(port=kafka.secure_servers.partition(":")[2])
     command = [sys.executable, "-m", "lanestitch", "worker", *flags(settings)]
     for seconds in 1, 5, 30:  # A failed handshake is retried until the timeout, and a busy machine may not get to one.
-        limit = f"--set=kafka.connect_timeout={seconds}"
-        done = subprocess.run([*command, limit], capture_output=True, text=True, timeout=PATIENCE)
-        if cause in done.stderr:
+        log = tmp_path / f"{seconds}.log"
+        assert Forked([*command, f"--set=kafka.connect_timeout={seconds}"], log, {}).wait(PATIENCE) == 1
+        if cause in log.read_text():
             break
-    (line,) = done.stderr.splitlines()
-    assert (done.returncode, done.stdout) == (1, "")
+    (line,) = log.read_text().splitlines()
     assert cause in json.loads(line)["message"]
     assert "horse" not in line
 

@@ -131,14 +131,10 @@ class Storm:
         """Of a partition with a busy checkpoint. Work must go on before the node comes back."""
         topic = self._deployment.names.segment.checkpoints
         admin = self._deployment.cluster.admin
-
-        def partitions():
-            return [each for one in admin.list_topics(timeout=60).topics.values() for each in one.partitions.values()]
-
-        self._deployment.wait_until(lambda: all(len(each.isrs) == len(each.replicas) for each in partitions()))
+        self._deployment.wait_until(lambda: all(len(each.isrs) == len(each.replicas) for each in partitions_in(admin)))
         leader = self._random.choice(admin.list_topics(topic, timeout=60).topics[topic].partitions).leader
         self._cluster.kill(leader)
-        self._deployment.wait_until(lambda: all(each.leader not in (leader, -1) for each in partitions()))
+        self._deployment.wait_until(lambda: all(each.leader not in (leader, -1) for each in partitions_in(admin)))
         self._wait_for_a_commit()
         self._cluster.start(leader)
 
@@ -216,6 +212,10 @@ class Storm:
                 and sum(each.metric("partitions") for each in workers) == everything
             )
         )
+
+
+def partitions_in(admin):
+    return [each for topic in admin.list_topics(timeout=60).topics.values() for each in topic.partitions.values()]
 
 
 WORKER_FAULTS = (

@@ -5,7 +5,9 @@ from collections import Counter
 
 import pytest
 
-from tests.edges.kafka.worker.faults import INPUT_FAULTS, WORKER_FAULTS, Storm
+from tests.edges.kafka.traffic import assert_same, finish, recording, stitched
+from tests.edges.kafka.worker.faults import INPUT_FAULTS, WORKER_FAULTS, Storm, partitions_in
+from tests.support.workers import STEADY
 
 
 @pytest.mark.parametrize(
@@ -30,11 +32,18 @@ def test_the_broker_restarts(private_kafka, deploy_on):
 
 
 def test_the_leader_of_three_nodes_is_killed(private_kafka, deploy_on):
-    cluster = private_kafka(nodes=3)
-    deployment = deploy_on(cluster, {"kafka.commit_interval": 0.5})  # Each commit is work for three brokers.
+    """Each commit is work for three brokers, so the storm on them is left to `make chaos`."""
+    cluster, records = private_kafka(nodes=3), recording(duration=60)
+    deployment = deploy_on(cluster, STEADY | {"kafka.commit_interval": 0.5, "kafka.partitions": 1})
     assert {topic.replicas for topic in deployment.cluster.require(*deployment.names.topics).values()} == {3}
-    with Storm(deployment, seed=7, cluster=cluster) as storm:
-        storm.inject("kill_leader")
+    worker, half, topic = deployment.start_worker(), len(records) // 2, deployment.names.segment.checkpoints
+    deployment.publish(records[:half])
+    deployment.wait_until(lambda: worker.metric("fragments_total") and worker.metric("commit_seconds_count"))
+    deployment.wait_until(lambda: all(len(each.isrs) == 3 for each in partitions_in(deployment.cluster.admin)))
+    deployment.publish(records[half:-1])
+    cluster.kill(deployment.cluster.admin.list_topics(topic, timeout=60).topics[topic].partitions[0].leader)
+    deployment.publish([records[-1], finish()])
+    assert_same(deployment.results(), stitched(records))
 
 
 @pytest.fixture(scope="module")

@@ -89,8 +89,9 @@ class _Growth:
         self, corridor: str, recording: OpenRecording, placed: Placement, others: Placement | None = None
     ) -> Iterator[tuple[tuple[int, str], int]]:
         roster = recording.roster or self._config.stitching.roster.get(corridor, {})
-        for segment in (*((way, name) for way, names in roster.items() for name in names), *(others or ())):
-            yield segment, segment_partition(corridor, *segment, roster, self.fragments.partitions, placed)
+        listed = [(way, name) for way, names in roster.items() for name in names]
+        for way, name in [*listed, *(others or {})]:
+            yield (way, name), segment_partition(corridor, way, name, roster, self.fragments.partitions, placed)
 
     def _store(self, stored: Mapping[str, Placement], wanted: Mapping[str, Placement]) -> None:
         changed = (name for name in {*stored, *wanted} if stored.get(name, {}) != wanted.get(name, {}))
