@@ -58,7 +58,7 @@ def test_with_no_broker_and_no_matplotlib_it_says_so_and_goes_on(lanestitch, mon
     monkeypatch.setattr(throwaway, "throwaway_kafka", no_broker)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     printed = lanestitch("demo", "-o", "my demo", "--units", "metres").out
-    assert re.search("there is no Java\n.*compiles.*\nStitching in this process", printed)
+    assert re.search("there is no Java\n.*kernels\nStitching in this process", printed)
     assert "pip install matplotlib" in printed
     assert not Path("my demo/demo.png").exists()
     suggested = lanestitch(*shlex.split(re.search("More figures: lanestitch (.*)", printed)[1])).out

@@ -99,7 +99,7 @@ class _Server(socketserver.ThreadingTCPServer):
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         super().__init__((host, port), _Request)
         self.store = store
-        self._is_private = ipaddress.ip_address(self.server_address[0]).is_loopback
+        self._is_private = ipaddress.ip_address(str(self.server_address[0])).is_loopback
         self._names = {"localhost", host, *names, *(() if self._is_private else [socket.gethostname()])}
         self.page = {
             f"/{file.name}": _Answer(file.read_bytes(), kind)

@@ -108,9 +108,8 @@ class Store:
             for link in getattr(record, "links", ())
         ]
         sizes = {each: _size(getattr(record, each)) for each in ("length", "width")}
-        about = (
-            {each: as_shown(text) for each in _SHOWN if (text := getattr(record, each, None))} | (more or {}) | sizes
-        )
+        about: dict[str, object] = {each: as_shown(text) for each in _SHOWN if (text := getattr(record, each, None))}
+        about |= (more or {}) | sizes
         if members:
             about |= {"members": members, "links": links, "late": bool(getattr(record, "late", False))}
         self.last = track = self.last + 1
@@ -125,8 +124,8 @@ class Store:
                 rows = [(track, at, road.number, link[3], link[2]) for at, link in enumerate(links)]
                 database.executemany("INSERT INTO links VALUES (?,?,?,?,?)", rows)
             for level, *stroke in strokes:
-                row = track, road.number, _LOOSE if loose else layer, *stroke
-                database.execute(f"INSERT INTO strokes{level} VALUES (?,?,?,?,?,?,?,?,?)", row)
+                values = track, road.number, _LOOSE if loose else layer, *stroke
+                database.execute(f"INSERT INTO strokes{level} VALUES (?,?,?,?,?,?,?,?,?)", values)
             for each in strokes:
                 self._longest[each.level, layer] = max(self._longest[each.level, layer], each.end - each.start)
             road.counts[layer] += 1

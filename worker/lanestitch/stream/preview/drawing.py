@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -145,5 +145,7 @@ def _spliced(old: Trajectory, new: Trajectory, seam: float, on_grid: bool) -> Tr
         times = (first + step * np.arange(count, int((new.timestamp[-1] - first) / step + 0.01) + 1)).round(6)
         *motion, imputed = (np.interp(times, new.timestamp, getattr(new, name)) for name in _ARRAYS[1:])
         later = [times, *motion, imputed > 0.5]
-    arrays = {name: np.concatenate((getattr(old, name)[:count], own)) for name, own in zip(_ARRAYS, later, strict=True)}
+    arrays: dict[str, Any] = {
+        name: np.concatenate((getattr(old, name)[:count], own)) for name, own in zip(_ARRAYS, later, strict=True)
+    }
     return replace(old, **arrays)

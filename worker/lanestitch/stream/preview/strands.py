@@ -45,7 +45,7 @@ class Strands:
             legs = [dispatch.leg for dispatch in dispatches if dispatch.leg]
             reached[key] = self._new(Strand(legs, len(legs), dispatches[0].earlier, weighed=True))
         for node, tail, confidence, guests in _open_nodes(stage.window):
-            strand = reached[node] = reached.pop(tail, None) or self._new(Strand([], weighed=True))
+            strand = reached[node] = reached.pop(tail) if tail in reached else self._new(Strand([], weighed=True))
             strand.legs.append(Leg(stage.item(node), confidence, [stage.item(guest) for guest in guests]))
         awaited = chain(stage.unfinished.items(), road.drafts.late.items())
         self._unfinished = {rank: reached[key] for rank, key in awaited if key in reached}
