@@ -24,6 +24,7 @@ from lanestitch.association.solver.graph import Records
 
 _WIDE, _LASTING = 300.0, 60.0  # Feet and seconds.
 _MOST_BRIDGES, _MOST_SHAPES, _REMEMBERED = 32, 8, 8
+_FEWEST = 3  # Nodes that have enough loose ends between them to show any darkness.
 _NOBODY_HELD = np.zeros(1, np.bool_)
 
 
@@ -61,6 +62,8 @@ class Darkness:
         # A road's horizon leaps when a segment lets go of what it held, and what lies between must not be skipped.
         known = LOOK_EVERY * math.floor(min(_known_from(live), latest) / LOOK_EVERY - 1)
         self._looked = max(self._looked, latest - LONGEST_CROSSING, known)
+        if live.end - live.first < _FEWEST and not self._bridges:
+            self._looked = max(self._looked, latest)
         while self._looked < latest:
             self._looked += LOOK_EVERY
             self._look(live, self._looked)
