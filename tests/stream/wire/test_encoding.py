@@ -63,7 +63,7 @@ def test_arrays_of_any_type_and_stride_are_written_as_doubles():
     ids=repr,
 )
 def test_what_avro_cannot_hold_raises(change):
-    with pytest.raises((TypeError, ValueError, OverflowError)):
+    with pytest.raises((TypeError, ValueError, OverflowError), match=f"cannot hold its {next(iter(change))}: "):
         encoding.encode(replace(FRAGMENT, **change))
 
 

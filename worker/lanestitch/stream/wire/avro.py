@@ -41,10 +41,7 @@ class Schema:
     def encode(self, datum: Datum) -> bytes:
         """Raises TypeError, ValueError or OverflowError for a value that the schema cannot hold."""
         parts = [self.header]
-        try:
-            self._write(datum, parts.append)
-        except (AttributeError, KeyError, struct.error) as fault:
-            raise TypeError(f"a {self.definition['name']} lacks a value, or cannot hold one: {fault}") from None
+        self._write(datum, parts.append)
         return b"".join(parts)
 
     def decode(self, payload: bytes, reader: "Schema | None" = None) -> Datum:

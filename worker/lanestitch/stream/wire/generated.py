@@ -33,7 +33,9 @@ def write_long(number: int) -> bytes:
 
 def writer(definition: Any) -> Callable[[Any, Callable[[bytes], object]], None]:
     """It passes the bytes of a datum to `put`, bit by bit. Arrays of numbers may be lists or numpy's."""
-    return _defined("datum, put", _Generator().write(definition, "datum"))  # type: ignore[no-any-return]
+    body = _block("try", _Generator().write(definition, "datum"))
+    body += _block("except Exception as fault", ["raise named(fault, field) from None"])
+    return _defined("datum, put", body)  # type: ignore[no-any-return]
 
 
 def reader(definition: Any) -> Callable[[bytes, int], tuple[Any, int]]:
@@ -67,11 +69,11 @@ class _Generator:
                 present = [r"put(b'\2')", *self.write(schema[1], value)]
                 return [*_block(f"if {value} is None", [r"put(b'\0')"]), *_block("else", present)]
             case "record":
-                return [
-                    line
-                    for field in schema["fields"]
-                    for line in (f"{item} = {value}{_look_up(field)}", *self.write(field["type"], item))
-                ]
+                lines = []
+                for field in schema["fields"]:
+                    lines += [f"field = {field['name']!r}", f"{item} = {value}{_look_up(field)}"]
+                    lines += self.write(field["type"], item)
+                return lines
             case "array" if schema["items"] in tuple(IN_PLACE):
                 return [f"put_numbers({value}, {schema['items']!r}, put)"]
             case "array":
@@ -140,6 +142,13 @@ def _look_up(field: dict[str, Any]) -> str:
     return f".get({field['name']!r}, {field['default'].encode('latin-1') if field['type'] == 'bytes' else default!r})"
 
 
+def _named(fault: Exception, field: str) -> Exception:
+    if isinstance(fault, MemoryError):
+        return fault
+    kind = next((kind for kind in (ValueError, OverflowError) if isinstance(fault, kind)), TypeError)
+    return kind(f"{field} is missing" if isinstance(fault, KeyError) else f"Avro cannot hold its {field}: {fault}")
+
+
 def _read_size(data: bytes, at: int) -> tuple[int, int]:
     size, at = read_long(data, at)
     if not 0 <= size <= len(data) - at:
@@ -167,5 +176,6 @@ _LONGS = _Longs((number, write_long(number)) for number in range(-1024, 4096))
 def _defined(parameters: str, body: Lines) -> Any:
     names = {"LONGS": _LONGS, "pack_double": _DOUBLE.pack, "put_numbers": _put_numbers, "read_size": _read_size}
     names |= {"IS_PRESENT": {0: False, 2: True}, "unpack_double": _DOUBLE.unpack_from, "read_long": read_long}
+    names["named"] = _named
     exec("\n".join(_block(f"def generated({parameters})", body)), names)
     return names["generated"]
