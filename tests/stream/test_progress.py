@@ -165,8 +165,9 @@ def failing(real, is_poisoned):
     return call
 
 
-def holds_car_100(window, samples, *_):
-    return (samples[0] == START + 100).any()
+def holds_car_300(window, samples, *_):
+    """Not one of the first, which all wait for calibration together."""
+    return (samples[0] == START + 300).any()
 
 
 @pytest.mark.parametrize("where", ["admission", "segment", "corridor", "assembly"])
@@ -177,15 +178,15 @@ def test_a_record_that_makes_any_stage_raise_costs_only_the_traffic_around_it(mo
         for partition in cluster.segments:
             cluster.read(partition)
     owner, name, is_poisoned = {
-        "admission": (checks, "checked_fragment", lambda fragment, *_: fragment.id == "a100"),
-        "assembly": (assembly, "build_trajectory", lambda _, __, legs, *more: legs[0].piece.chain[0].id == "a100"),
-    }.get(where, (Window, "describe_nodes", holds_car_100))
+        "admission": (checks, "checked_fragment", lambda fragment, *_: fragment.id == "a300"),
+        "assembly": (assembly, "build_trajectory", lambda _, __, legs, *more: legs[0].piece.chain[0].id == "a300"),
+    }.get(where, (Window, "describe_nodes", holds_car_300))
     monkeypatch.setattr(owner, name, failing(getattr(owner, name), is_poisoned))
     results = cluster.drain()
     assert accounted(results) == names(sent)
     assert sum(len(chain) == 3 for chain in chains(results)) >= 33
     spoilt = [each.fragment_id for each in rejects(results)]
-    assert "a100" in spoilt + [each.fragment_ids[0] for each in trajectories(results) if each.late]
+    assert "a300" in spoilt + [each.fragment_ids[0] for each in trajectories(results) if each.late]
     for reject in rejects(results):
         assert (reject.reason, decode_input(reject.payload).id) == (Reason.INVALID, reject.fragment_id)
         assert "ZeroDivisionError: poison" in reject.detail
