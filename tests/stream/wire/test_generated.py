@@ -6,6 +6,8 @@ import random
 import fastavro
 import pytest
 
+from lanestitch.stream.corridor.feeds import Queued
+from lanestitch.stream.records.pieces import PackedFragment
 from lanestitch.stream.wire.avro import HEADER_BYTES, SCHEMAS, schema
 
 SIZES = (0, 1, 63, 64, 255, 4096, 8192)
@@ -49,6 +51,12 @@ def test_the_bytes_are_fastavros_and_are_read_back(name):
         payload = ours.encode(datum)
         assert payload[HEADER_BYTES:] == fastavros(ours, datum)
         assert ours.decode(payload) == datum
+
+
+@pytest.mark.parametrize(("name", "kind"), [("packed_fragments", PackedFragment), ("checkpoint", Queued)])
+def test_a_record_that_is_written_as_a_tuple_has_its_fields_in_the_schemas_order(name, kind):
+    fastavro.parse_schema(schema(name).definition, named := {})
+    assert tuple(field["name"] for field in named[f"lanestitch.{kind.__name__}"]["fields"]) == kind._fields
 
 
 def test_a_field_that_is_left_out_takes_its_default():

@@ -108,7 +108,7 @@ def _feed_row(partition: int, segment: str, feed: Feed) -> Datum:
         "state": feed.state.value,
         "holds": list(feed.holds),
         "missed": list(feed.missed),
-        "queue": [report._asdict() for report in feed.queue],
+        "queue": list(feed.queue),
     }
 
 

@@ -32,8 +32,11 @@ def write_long(number: int) -> bytes:
 
 
 def writer(definition: Any) -> Callable[[Any, Callable[[bytes], object]], None]:
-    """It passes the bytes of a datum to `put`, bit by bit. Arrays of numbers may be lists or numpy's."""
-    body = _block("try", _Generator().write(definition, "datum"))
+    """It passes the bytes of a datum to `put`, bit by bit.
+
+    A record is a dictionary, or a tuple in the order of its fields. Arrays of numbers may be lists or numpy's.
+    """
+    body = ["field = 'fields'", *_block("try", _Generator().write(definition, "datum"))]
     body += _block("except Exception as fault", ["raise named(fault, field) from None"])
     return _defined("datum, put", body)  # type: ignore[no-any-return]
 
@@ -69,10 +72,11 @@ class _Generator:
                 present = [r"put(b'\2')", *self.write(schema[1], value)]
                 return [*_block(f"if {value} is None", [r"put(b'\0')"]), *_block("else", present)]
             case "record":
-                lines = []
-                for field in schema["fields"]:
-                    lines += [f"field = {field['name']!r}", f"{item} = {value}{_look_up(field)}"]
-                    lines += self.write(field["type"], item)
+                items = [next(self._variables) for _ in schema["fields"]]
+                by_name = "".join(f"{value}{_look_up(field)}, " for field in schema["fields"])
+                lines = [f"{', '.join(items)}, = {value} if isinstance({value}, tuple) else ({by_name})"]
+                for field, item in zip(schema["fields"], items, strict=True):
+                    lines += [f"field = {field['name']!r}", *self.write(field["type"], item)]
                 return lines
             case "array" if schema["items"] in tuple(IN_PLACE):
                 return [f"put_numbers({value}, {schema['items']!r}, put)"]
@@ -146,7 +150,7 @@ def _named(fault: Exception, field: str) -> Exception:
     if isinstance(fault, MemoryError):
         return fault
     kind = next((kind for kind in (ValueError, OverflowError) if isinstance(fault, kind)), TypeError)
-    return kind(f"{field} is missing" if isinstance(fault, KeyError) else f"Avro cannot hold its {field}: {fault}")
+    return kind(f"{fault} is missing" if isinstance(fault, KeyError) else f"Avro cannot hold its {field}: {fault}")
 
 
 def _read_size(data: bytes, at: int) -> tuple[int, int]:

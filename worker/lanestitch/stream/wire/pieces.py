@@ -41,8 +41,7 @@ def decode_piece(payload: bytes) -> Piece:
 
 
 def encode_fragments(fragments: Iterable[PackedFragment]) -> bytes:
-    names = PackedFragment._fields
-    return write("packed_fragments", {"fragments": [dict(zip(names, each)) for each in fragments]})  # noqa: B905
+    return write("packed_fragments", {"fragments": list(fragments)})
 
 
 def decode_fragments(payload: bytes) -> list[PackedFragment]:
