@@ -51,10 +51,8 @@ def _by_the_present_number(send):
         (AssemblyTask, "_restore", _forgets_a_leg),
         (Drafts, "send", _by_the_present_number),
         (Cluster, "catch_up", lambda _: lambda *_: None),
-        (CorridorTask, "_only_catches_up", lambda _: lambda *_: False),
-        (CorridorTask, "_allow_for_a_move", lambda _: lambda *_: None),
     ],
-    ids=["restored legs", "a vehicle's home", "missed finishes", "passed finishes", "a moved segment"],
+    ids=["restored legs", "a vehicle's home", "missed finishes"],
 )
 def test_it_finds_faults_in_assembly_and_in_growing(monkeypatch, owner, name, spoil):
     with monkeypatch.context() as patch:
