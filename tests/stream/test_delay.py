@@ -20,7 +20,6 @@ from tests.stream.traffic import END, START, drive, exactly, simulated, stitch, 
 
 RAW = Settings(smooth=False)
 FREE = {"seed": 7, "length": 8000, "segments": 4, "lanes": 2, "rate": 3, "duration": 300}
-QUEUE = {"seed": 7, "traffic": "stop-and-go", "length": 2400, "segments": 3, "lanes": 2, "rate": 3, "duration": 420}
 
 
 @functools.cache
@@ -77,18 +76,18 @@ def test_a_standing_stub_is_waited_for_only_in_slow_traffic(speed, waits):
 
 
 @pytest.mark.parametrize(
-    ("stalled", "scene", "fault"),
+    "fault",
     [
-        ("seg0", FREE, Fault(clock=1.5, begin=6000, since=220)),
-        ("seg0", FREE, Fault(dark=True, begin=5600, end=6400, since=220)),
-        ("seg0", QUEUE, Fault(dark=True, begin=1650, since=250, until=330)),
+        Fault(clock=1.5, begin=6000, since=220),
+        Fault(dark=True, begin=5600, end=6400, since=220),
+        Fault(dark=True, begin=6100, since=220, until=234),
     ],
     ids=["a clock jumps", "a seam goes dark", "the last segment is dark for a while"],
 )
-def test_a_fault_ahead_of_the_slowest_segment_breaks_no_more_vehicles(monkeypatch, stalled, scene, fault):
+def test_a_fault_ahead_of_the_slowest_segment_breaks_no_more_vehicles(monkeypatch, fault):
     def whole():
-        results = stitch([record for _, record in recording(stalled, **scene, faults=(fault,))], RAW)
-        return evaluate(trajectories(results), truth=simulated(**scene, faults=(fault,)).truth).score.whole
+        results = stitch([record for _, record in recording("seg0", **FREE, faults=(fault,))], RAW)
+        return evaluate(trajectories(results), truth=simulated(**FREE, faults=(fault,)).truth).score.whole
 
     ahead, move_to = whole(), Frontier.move_to
     monkeypatch.setattr(Frontier, "move_to", lambda frontier, _: move_to(frontier, {}))

@@ -13,7 +13,9 @@ from lanestitch.association.window.cleaning import CLOSED, EXPIRED, OPEN
 from lanestitch.association.window.new_nodes import FAST_GAP, longest_gap
 
 SOURCE = np.dtype([("origin", "i8"), ("low", "f8"), ("high", "f8"), ("horizon", "f8")])
-"""Between which x the later nodes of one origin lie, and the time before which none of them starts."""
+"""Between which x the nodes of one origin usually lie, and the time before which no later one starts."""
+SEAM = 300.0
+"""Feet beyond that at which it may still see a vehicle."""
 
 _AROUND, _FEWEST, _MOST = 400.0, 2, 1024  # Feet from a stub, and tracks that show the traffic there.
 _LAST_STRETCH, _USUAL = 200.0, 4  # Feet, and vehicles that have left there.
@@ -37,14 +39,16 @@ def judge_tails(
     `sources`, unless empty, tell that more closely for every origin.
     """
     states, found = np.full(end - first, CLOSED, np.int8), np.empty(_MOST, np.int64)
+    entrance = sources["low"].min() + SHORTEST if len(sources) else -np.inf
+    way_out = sources["high"].max() - SHORTEST if len(sources) else np.inf
     for number in range(first, end):
         node, track = at(nodes, number), at(tracks, number)
         if not (node["head_live"] or node["tail_live"]):
             continue
         # Darkness is found by the horizon of the whole road, so the ends that may prove to lie at it wait for that.
-        is_stray = _may_come_out_of_dark(node, track, sources, sites[0])
+        is_stray = node["head_live"] and node["choice"] == ENTER and track["head"]["x"] > entrance
         own = around = horizon
-        if len(sources) and not is_stray and not _may_go_into_dark(nodes, tracks, number, sources, sites[0]):
+        if len(sources) and not is_stray and (track["tail"]["x"] > way_out or not _is_loose(nodes, tracks, number)):
             own, around = _horizons(track, sources, horizon)
         waited, is_open = own - track["tail"]["t"], node["open_until"] >= own
         if is_open and waited > FAST_GAP and is_stub(track):
@@ -63,38 +67,19 @@ def _horizons(track: Record, sources: Records, horizon: float) -> tuple[float, f
     for place in range(len(sources)):
         source = sources[place]
         is_its_own = source["origin"] == track["origin"]
-        if is_its_own or source["low"] - LONGEST_LINK < track["tail"]["x"] < source["high"]:
+        if is_its_own or source["low"] - SEAM - LONGEST_LINK < track["tail"]["x"] < source["high"] + SEAM:
             around = min(around, source["horizon"])
             own = own if is_its_own and not track["cut"] else min(own, source["horizon"])
     return max(own, horizon), max(around, horizon)
 
 
 @inner
-def _may_come_out_of_dark(node: Record, track: Record, sources: Records, site: Record) -> bool:
-    if not node["head_live"] or node["choice"] != ENTER:
-        return False
-    x = track["head"]["x"]
-    return bool((track["cut"] and x > site["extent"][0] + SHORTEST) or _is_seen(sources, track, -np.inf, x))
-
-
-@inner
-def _may_go_into_dark(nodes: Records, tracks: Records, number: int, sources: Records, site: Record) -> bool:
-    """Its own segment has dealt with darkness, unless that reaches a neighbour or it has left the link open."""
+def _is_loose(nodes: Records, tracks: Records, number: int) -> bool:
+    """Whether a tail has no link, or one that is long enough to cross a dark stretch."""
     track, taker = at(tracks, number), at(nodes, number)["taker"]
-    x = track["tail"]["x"]
-    if track["continues"] or (taker != NOBODY and at(tracks, taker)["head"]["x"] < x + SHORTEST):
+    if track["continues"]:
         return False
-    return bool((track["cut"] and x < site["extent"][1] - SHORTEST) or _is_seen(sources, track, x, np.inf))
-
-
-@inner
-def _is_seen(sources: Records, track: Record, low: float, high: float) -> bool:
-    """Whether another origin than this track's may see any of a stretch."""
-    seen = not len(sources)
-    for place in range(len(sources)):
-        source = sources[place]
-        seen |= source["origin"] != track["origin"] and source["low"] < high and low < source["high"]
-    return seen
+    return bool(taker == NOBODY or at(tracks, taker)["head"]["x"] >= track["tail"]["x"] + SHORTEST)
 
 
 @inner

@@ -13,7 +13,7 @@ import numpy as np
 
 from lanestitch.association.solver.graph import Records
 from lanestitch.association.window.candidates import LONGEST_LINK
-from lanestitch.association.window.closing import SOURCE
+from lanestitch.association.window.closing import SEAM, SOURCE
 from lanestitch.stream.corridor.drafts import Rank, predecessor_of
 from lanestitch.stream.corridor.feeds import FeedKey
 from lanestitch.stream.records.pieces import Piece, origin_of
@@ -22,7 +22,6 @@ from lanestitch.stream.stage.stage import Stage
 Bounds = tuple[float, float]
 """No later piece of a segment ends before the first time, or starts a chain before the second."""
 
-_SEAM = 300.0  # Feet beyond its usual ends at which a segment may still see a vehicle.
 _OVERLAP, _SLACK = 200.0, 2.0  # Feet into a piece, and then seconds, by which the one before it has ended.
 _STUB_LINK = 500.0  # Feet.
 _CELL = 256.0
@@ -53,7 +52,7 @@ class Frontier:
         """Take a tick's bounds. They are of no use until every segment has shown where it is."""
         views = self._stage.calibration.places()
         self._bounds = bounds if len(bounds) > 1 and all(name in views for _, name in bounds) else {}
-        self._places = {key: (views[key[1]][0] - _SEAM, views[key[1]][1] + _SEAM) for key in self._bounds}
+        self._places = {key: views[key[1]] for key in self._bounds}
 
     def ready(self) -> set[int]:
         """The waiting pieces that could follow none that is still to come, or that must itself wait."""
@@ -73,7 +72,7 @@ class Frontier:
                 ready.add(ticket)
                 continue
             stuck.add(rank)
-            for onward in range(_cell(tail_x - _SEAM), _cell(tail_x + (_STUB_LINK if doubted else reach)) + 1):
+            for onward in range(_cell(tail_x - SEAM), _cell(tail_x + (_STUB_LINK if doubted else reach)) + 1):
                 waiting.setdefault(onward, end)
         return ready
 
@@ -91,7 +90,7 @@ class Frontier:
         unsent: dict[int, list[tuple[FeedKey, float]]] = {each.head_cell: [] for each in self._outlines.values()}
         cells = sorted(unsent)
         for key, (low, high) in self._places.items():
-            for cell in cells[bisect_left(cells, _cell(low)) : bisect_right(cells, _cell(high - _SEAM + reach))]:
+            for cell in cells[bisect_left(cells, _cell(low - SEAM)) : bisect_right(cells, _cell(high + reach))]:
                 unsent[cell].append((key, self._bounds[key][0]))
         return unsent
 

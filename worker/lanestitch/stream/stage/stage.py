@@ -168,7 +168,7 @@ class Stage(Generic[Item]):
         runs = self.window.release(horizon, run_span, self._custom_cost if self._link_cost else None)
         self.calibration.doubt(runs, self.window.first)
         self._timings["clean_graph"] += perf_counter() - began
-        self._just_settled = [self.tickets[node] for run in runs for node in (*run.nodes, *run.guests)]
+        self._just_settled = [self.tickets[node] for run in runs for node in run.nodes + run.guests]
         for run in runs:
             self.status.links += len(run.confidences) - run.confidences.count(None)
             self.status.doubtful_links += len([one for one in run.confidences if one is not None and one < SURE])
