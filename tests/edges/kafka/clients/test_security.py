@@ -124,7 +124,7 @@ def test_every_job_runs_with_its_own_acls_and_no_log_holds_the_password(deployme
 
     assert len(waited.read_text().splitlines()) == len(exported.read_text().splitlines()) == len(trajectories) > 10
     assert len((tmp_path / "rejects.jsonl").read_text().splitlines()) == len(rejects) > 0
-    assert all(offset > 0 for _, partition, offset in second.resumed() if partition == 0)
+    assert {stage for stage, _, offset in second.resumed() if offset} >= {"segment", "corridor"}
     for log in first.log(), second.log(), said + "".join(capfd.readouterr()):
         assert "SCRAM-SHA-512" in log
         assert PASSWORD not in log
