@@ -23,13 +23,13 @@ _STANDING, _AT_EDGE = 45.0, 30.0  # Seconds for which a vehicle may stand in a g
 
 @kernel
 def watch(sketches: Records, views: Records, began: float, now: float, within: bool, votes: Records) -> bool:
-    """Judge the heads that have come due. Returns whether any seam has learned from them."""
+    """Judge the heads that came due before `now`, at which more may yet end. Returns whether any seam has learned."""
     since, behind, learned = now, 0.0, False
     for number in range(len(views)):
         since, behind = min(since, views[number]["judged"]), max(behind, _behind(views, number))
     for place in range(first_since(sketches, since - behind - _LONGEST_WAIT), len(sketches)):
         sketch = sketches[place]
-        if _can_vote(sketch, began) and views[sketch["view"]]["judged"] < _due(views, sketch) <= now:
+        if _can_vote(sketch, began) and views[sketch["view"]]["judged"] <= _due(views, sketch) < now:
             count = poll(sketches, views, place, sketch["view"], within, votes)
             learned |= _judge(sketches, views, sketch, votes[:count])
     for view in views:
@@ -47,7 +47,7 @@ def heads_since(sketches: Records, views: Records, began: float, now: float, sin
     rows, count = np.empty((len(sketches), 4), np.int64), 0
     for place in range(first_since(sketches, since), len(sketches)):
         sketch = sketches[place]
-        if _can_vote(sketch, began) and sketch["head"]["t"] >= since and _due(views, sketch) <= now:
+        if _can_vote(sketch, began) and sketch["head"]["t"] >= since and _due(views, sketch) < now:
             rows[count, 0], rows[count, 1], rows[count, 2] = place, sketch["view"], place_of(views, sketch)
             rows[count, 3] = rows[count, 2] == INSIDE or _is_telling(sketches, views, sketch)
             count += 1
