@@ -30,15 +30,14 @@ WITHOUT: Mapping[str, dict[str, float]] = {
     "merging duplicates": {"merge": -1000},
     "judging stubs by the traffic": {"plausibility": 0, "swerving": 0},
 }
-_TRIED_WITHOUT = ("real/i24-snow", "trackers/jam-bytetrack", "i80-lane", "i80-jam", "stop-and-go-harsh")
 
-_SCORES = {"vehicles": ",d", "whole": ".3f", "sure": ".3f", "sure_right": ".4f", "ghosts_kept": ".2f"}
-_MOTION = {"along": ".1f", "along_imputed": ".1f", "across": ".1f", "hota": ".3f"}
+_SCORES = {"whole": ".3f", "sure": ".3f", "sure_right": ".4f", "ghosts_kept": ".2f"}
+_MOTION = {"along": ".1f", "along_imputed": ".1f", "hota": ".3f"}
 _PAIRS = dict.fromkeys(("same", "joined", "different", "mixed", "labelled", "dropped"), ",d")
 _COLUMNS = {
     "real": _PAIRS,
-    **dict.fromkeys(("trackers", "healthy", "faults"), _SCORES | {"collide": ".2f"}),
-    "scenes": _SCORES | {"collide": ".2f", "along": ".1f", "along_imputed": ".1f"},
+    "faults": _SCORES | {"collide": ".2f"},
+    "scenes": {"whole": ".3f", "sure_right": ".4f", "along_imputed": ".1f"},
 }
 _RANGES = {
     "trackers": "Vehicles whole, from ByteTrack and norfair on simulated detections",
@@ -125,16 +124,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument(
         "folder", nargs="?", type=Path, help="of NAME.fragments.jsonl.gz, each with NAME.truth.csv or NAME.pairs.csv"
     )
-    folder = parser.parse_args(arguments).folder
-    results, kept = [], []
-    for recording in sets_in(folder) if folder else ():
-        results.append(judge(recording))
-        kept += [recording] if recording.name in _TRIED_WITHOUT else []
+    parser.add_argument("--without", action="store_true", help="only print the scores with each part switched off")
+    given = parser.parse_args(arguments)
+    folder = given.folder
+    if given.without:
+        print(contributions(list(sets_in(folder) if folder else scenes())))
+        return
+    results = [judge(recording) for recording in (sets_in(folder) if folder else ())]
     if folder and not results:
         parser.error(f"{folder} holds no NAME.fragments.jsonl.gz with a NAME.truth.csv or NAME.pairs.csv")
     parts, are_ours = tables(results), [result.name for result in results] == list(SETS)
     if are_ours:
-        parts |= {"accuracy": summary(results), "without": contributions(kept)}
+        parts["accuracy"] = summary(results)
     if are_ours or not folder:  # The pages say nothing of other sets.
         rows = ([result.name, *_cells(result, _COLUMNS["scenes"])] for result in map(judge, scenes()))
         parts["scenes"] = markdown(["Scene", *(f"`{name}`" for name in _COLUMNS["scenes"])], rows)

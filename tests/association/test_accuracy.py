@@ -65,7 +65,7 @@ def test_simulated_vehicles_come_out_whole(floor, scene):
 
 @pytest.mark.parametrize(
     ("name", "floor"),
-    [("us101", 0.98), ("i80-lane", 0.97), ("i80-jam", 0.93), ("stop-and-go", 0.97), ("stop-and-go-harsh", 0.8)],
+    [("us101", 0.99), ("i80-lane", 0.98), ("i80-jam", 0.98), ("stop-and-go", 0.98), ("stop-and-go-harsh", 0.98)],
 )
 def test_benchmark_vehicles_come_out_whole(shared, name, floor):
     assert_accurate(stitched(records_of(shared, name)), truth_of(shared, name), floor)
@@ -95,9 +95,9 @@ def test_real_fragments_are_joined_as_their_labels_say(shared, name):
     counts = score_pairs(
         stitched(records_of(shared, f"real/{name}")), read_pairs(shared / f"bench/real/{name}.pairs.csv")
     )
-    assert counts["joined"] >= 0.98 * counts["same"]
+    assert counts["joined"] >= counts["same"] - 1
     assert counts["mixed"] == 0
-    assert counts["dropped"] <= 2
+    assert counts["dropped"] <= 1
 
 
 @pytest.mark.parametrize("name", ["paper", "us101", "i80-lane"])

@@ -63,6 +63,13 @@ def test_a_cab_joins_its_truck_and_moves_neither_its_rear_nor_its_length(speed, 
     assert vehicle.x_position == pytest.approx(speed * (vehicle.timestamp - START), abs=0.1)
 
 
+def test_a_long_ghost_does_not_take_a_passing_car_for_its_cab():
+    car = [drive(name, start, start + 4, speed=85, **CAR) for name, start in (("a", 0), ("b", 3.8), ("c", 7.6))]
+    ghost = drive("ghost", 5.0, 5.4, speed=50, length=28, width=6)
+    ghost = moved(ghost, 85 * 5.2 - 30 - ghost.x_position.mean())
+    assert chains(stitch(in_order(*car, ghost))) == [("a", "b", "c")]
+
+
 def test_the_car_that_stands_before_a_truck_is_not_its_cab():
     car = moved(drive("car", 2, 8, speed=0, **CAR), 75)
     assert chains(stitch([car, drive("truck", 0, 10, speed=0, **TRUCK)])) == [("car",), ("truck",)]

@@ -18,7 +18,7 @@ def test_every_table_has_its_place_in_a_page_and_every_place_its_table():
 
     parts = accuracy.tables([accuracy.Result(name, figures(name)) for name in SETS])
     places = [name for page in accuracy.PAGES for name in re.findall(r"<!-- (\w+) -->", page.read_text("utf-8"))]
-    assert sorted(places) == sorted([*parts, "accuracy", "scenes", "without"])
+    assert sorted(places) == sorted([*parts, "accuracy", "scenes"])
 
 
 def test_only_the_given_parts_of_a_page_change():
@@ -36,6 +36,8 @@ def test_sets_of_a_user_are_printed_and_leave_the_pages_alone(tmp_path, capsys, 
     (tmp_path / "mine.pairs.csv").write_text("fragment_a,fragment_b,same\na,b,1\nb,c,0\na,gone,1\n")
     accuracy.main([str(tmp_path)])
     assert "| `mine` |  | 2 | 1 | 1 | 0 | 4 | 1 |" in capsys.readouterr().out
+    accuracy.main([str(tmp_path), "--without"])
+    assert "| Lane changes | 0.500 |" in capsys.readouterr().out
 
 
 def test_pairs_are_counted_as_the_independent_scorer_counts_them(shared, tmp_path):

@@ -71,6 +71,16 @@ def test_the_findings_are_the_faults(name):
     assert all(any(known.begin < (each.begin + each.end) / 2 < known.end for each in found) for known in wanted)
 
 
+def test_lanes_are_lined_up_across_a_dead_pole():
+    scene = replace(
+        ROAD, seed=214, lanes=3, faults=(Fault(dark=True, begin=900, end=1500), Fault(across=6, begin=1200))
+    )
+    found, findings = stitched(scene)
+    assert evaluate(found, truth=simulated(scene).truth).score.whole >= 0.95
+    across = [each.across for each in findings if each.kind != "dark"]
+    assert across[-1] - across[0] == pytest.approx(6, abs=1.5)
+
+
 def test_one_speed_cannot_tell_a_clock_from_a_shift():
     scene = replace(ROAD, lanes=1, demand=2200, duration=100, seed=209, faults=(Fault(clock=0.5, begin=1600),))
     found = [each for each in stitched(scene)[1] if each.is_fault]

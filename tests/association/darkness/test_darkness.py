@@ -71,6 +71,12 @@ def test_ramps_a_short_overpass_and_the_end_of_a_recording_are_no_darkness(found
     assert found() == []
 
 
+def test_dropouts_beside_an_overpass_are_no_darkness(found):
+    road = {"seed": 503, "length": 3000, "duration": 450, "lanes": 2, "rate": 5, "segments": 2}
+    score(road | {"ramps": True, "cut": "patchy", "camera_names": False})
+    assert found() == []
+
+
 def test_restores_and_batches_change_nothing():
     faults = dark(begin=200, end=600, since=20) + dark(begin=900, end=1800, since=100, until=115)
     simulation = simulated(**JAM | {"seed": 23, "segments": 2, "duration": 130, "faults": faults})
@@ -109,7 +115,7 @@ def test_a_vehicle_that_never_comes_out_is_given_up():
 
 
 @pytest.mark.parametrize(
-    ("name", "floor"), [("jam-drops", 0.95), ("jam-dead-pole", 0.9), ("lane-dead-pole", 0.97), ("jam-dead-node", 0.75)]
+    ("name", "floor"), [("jam-drops", 0.96), ("jam-dead-pole", 0.9), ("lane-dead-pole", 0.97), ("jam-dead-node", 0.75)]
 )
 def test_benchmark_vehicles_cross_the_dark(shared, name, floor):
     results = stitched(read_records(shared / f"bench/faults/{name}.fragments.jsonl.gz"))
