@@ -20,7 +20,7 @@ LOST = 0.6
 """A seam where this share of heads goes unmatched has an offset that is not known."""
 
 _ALARM = 8.0  # The doubt at which a change is looked for.
-_RIPE = 24.0  # Seconds after a change when enough tracks have ended to tell how far it reaches.
+_RIPE = 14.0  # Seconds after a change when enough tracks have ended to tell how far it reaches.
 _FEWEST_HEADS, _MOST_HEADS = 5, 40
 _LOOK_BACK = 30.0  # Seconds before a doubt began in which the change may lie.
 _AGAIN, _LATER = 3.0, 30.0  # Seconds between searches: while tracks are held, and after.

@@ -15,7 +15,7 @@ _LONGEST_WAIT = 20.0  # Seconds, for a tail that outlasts the track that follows
 _UNMATCHED_IF_WRONG = 0.7
 _LEAST_UNMATCHED, _MEMORY = 0.06, 200.0
 _MOST_DOUBT, _FADING = 25.0, 0.06  # Nats, and nats a second.
-_UNTOLD = 1.0  # Nats for each head that cannot be judged.
+_UNTOLD, _SEARCHED = 1.0, 30.0  # Nats for each head that cannot be judged, once a doubt is so many seconds old.
 _CLEAR = 0.75  # The share of a head's odds that one tail must have to teach anything.
 _MOST_BLUR = 400.0
 _STANDING, _AT_EDGE = 45.0, 30.0  # Seconds for which a vehicle may stand in a gap, and feet from where that begins.
@@ -108,7 +108,8 @@ def _judge(sketches: Records, views: Records, sketch: Record, votes: Records) ->
     view["heads"][where] += telling
     if telling and (where == INSIDE or _is_telling(sketches, views, sketch)):
         _weigh(view, where, sketch["head"]["t"], across_seam + same_view > 1)
-    elif telling:  # A queue has reached the gap. It may be what raised the doubt, and no waiting will settle that.
+    elif telling and sketch["head"]["t"] > view["doubt_since"][where] + _SEARCHED:
+        # A queue has reached the gap. It may be what raised the doubt, and no waiting will settle that.
         view["doubt"][where] = max(view["doubt"][where] - _UNTOLD, 0.0)
     teaches = view["known"] and most > max(1.0, _CLEAR * across_seam) and sketch["head"]["t"] >= view["changed"][0]
     if not teaches or view["doubt"][AT_SEAM] > _MOST_DOUBT / 3 or blur_of(votes[best], 0.0) > _MOST_BLUR:
