@@ -61,9 +61,9 @@ def test_stitching_improves_on_the_fragments(lanestitch, recording):
 def test_it_points_at_a_camera_that_was_knocked_askew(lanestitch):
     lanestitch("simulate", "-o", "sound.jsonl", "--cut", "clean", "--lanes", "1", "--duration", "150")
     fragments = lines("sound.jsonl")
-    for fragment in fragments:
-        if fragment["camera"] == "cam2":
-            fragment["y_position"] = [y + 200 for y in fragment["y_position"]]
+    for number, fragment in enumerate(fragments):
+        if fragment["camera"] == "cam2":  # It keeps turning, as one offset would be corrected.
+            fragment["y_position"] = [y + 200 + 20 * number for y in fragment["y_position"]]
     write_lines("faulty.jsonl", [{"pole": fragment.pop("camera"), **fragment} for fragment in fragments])
     lanestitch("stitch", "faulty.jsonl", "-o", "out.csv")
     printed = lanestitch("evaluate", "out.csv", "--fragments", "faulty.jsonl", "--columns", "camera=pole", "--json")

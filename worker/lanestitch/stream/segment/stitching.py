@@ -118,7 +118,8 @@ class Segment:
         earliest_end, earliest_start = window.retire(-math.inf)
         if earliest_end == math.inf:
             return _next_multiple(tick, _LULL)
-        if earliest_end >= tick * TICK:  # The road would take the segment for empty.
+        # The road would take the segment for empty, or a dark stretch has yet to say what it holds.
+        if not -math.inf < earliest_end < tick * TICK:
             return tick + 1
         cleaning = _next_multiple(max(tick, tick_at(earliest_end + longest) - 1), _UNHURRIED)
         # The second bound moves with the horizon until that passes a start. The road must hear of it.
