@@ -1,7 +1,7 @@
 """The online solver alone, beside two batch solvers on the same graph. All three must reach the same cost."""
 
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 from unittest.mock import patch
@@ -81,7 +81,7 @@ def graph_of(records: list[Input]) -> Graph:
     with patch.object(Window, "place", place_and_copy):
         segments = Segments(Context(Settings(), new_timings()), 0, 1, time.time)
         for record in (*records, finish):
-            segments.accept(Arrival(record), time.time())
+            deque(segments.accept(Arrival(record), time.time()), 0)
     nodes, edges = np.array(ends, np.int64).reshape(-1, 4), np.array(links, np.int64).reshape(-1, 3)
     return Graph(*nodes.T.copy(), *edges.T.copy())
 
