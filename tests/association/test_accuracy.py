@@ -83,6 +83,7 @@ def test_the_papers_result(shared):
     assert (len(found), measured["breaks"], measured["switches"]) == (137, 0, 0)
 
 
+@pytest.mark.chaos
 def test_four_segments_score_like_one(shared):
     records, truth = records_of(shared, "corridor"), truth_of(shared, "corridor")
     four = assert_accurate(stitched(records), truth, 0.97)

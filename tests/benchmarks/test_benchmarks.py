@@ -112,6 +112,7 @@ def test_marks_cut_the_delay(bench):
     assert np.median(marked) <= 30 < np.median(unmarked)
 
 
+@pytest.mark.chaos
 def test_ten_times_the_duration_is_compared(bench):
     found = values(stitching.longer_duration(bench))
     assert found["duration_time"] > 0
@@ -124,6 +125,7 @@ def test_mere_reading_and_writing_keeps_all_the_data(tmp_path, fragments, form):
     assert count_fragments(records_of(tmp_path / f"copy.{form}")) == len(fragments)
 
 
+@pytest.mark.chaos
 def test_a_worker_is_measured(bench, broker):
     bench.servers = broker.servers
     found = values(workers.one_worker(bench))
@@ -154,6 +156,7 @@ def test_the_page_has_a_row_of_delays_for_each_traffic(bench, monkeypatch):
     assert page.delays(list(delay.delay(bench))).splitlines()[2:] == ["| The input | 50 | 99 | 300 | 398 |"]
 
 
+@pytest.mark.chaos
 def test_only_the_linking_grows_with_the_road(bench, monkeypatch):
     monkeypatch.setattr(spread, "SHORT", replace(spread.SHORT, length=2000, lanes=1, segments=2, duration=6000))
     monkeypatch.setattr(spread, "TIMES", 4)

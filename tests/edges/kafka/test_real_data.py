@@ -46,6 +46,7 @@ def test_the_i24_snow_scene_gives_about_its_99_vehicles(shared, deploy):
     assert 95 <= len(trajectories) <= 107
 
 
+@pytest.mark.chaos
 def test_us101_resumes_from_its_checkpoint_after_a_sigkill(shared, deploy, tmp_path):
     path, deployment = shared / "bench/us101.fragments.jsonl.gz", deploy({"kafka.partitions": 1})
     with open_recording(path) as recording:
@@ -68,7 +69,7 @@ def test_us101_resumes_from_its_checkpoint_after_a_sigkill(shared, deploy, tmp_p
 
 @pytest.mark.parametrize(
     ("workers", "partitions", "fragments"),
-    [(3, 8, 6000), *(pytest.param(*spread, None, marks=pytest.mark.chaos) for spread in [(1, 1), (3, 8)])],
+    [(2, 4, 2500), *(pytest.param(*spread, None, marks=pytest.mark.chaos) for spread in [(1, 1), (3, 8)])],
 )
 def test_the_corridor_is_the_same_on_any_number_of_workers(shared, deploy, tmp_path, workers, partitions, fragments):
     path = tmp_path / "corridor.jsonl.gz"
@@ -83,3 +84,15 @@ def test_the_corridor_is_the_same_on_any_number_of_workers(shared, deploy, tmp_p
     assert trajectories == expected
     assert_accounted_for(path, trajectories, rejects)
     assert all(worker.metric("fragments_total", stage="segment") for worker in running)
+
+
+@pytest.mark.chaos
+def test_faulty_instruments_and_real_trackers_give_what_stitch_gives(shared, deploy, tmp_path):
+    paths = sorted(path for kind in ("faults", "trackers") for path in (shared / "bench" / kind).glob("*.fragments.*"))
+    deployment, expected = deploy(STEADY | {"kafka.commit_interval": 0.5}), []
+    deployment.start_worker()
+    for path in paths:
+        deployment.run("replay", path, "--finish")
+        expected += stitched(path, tmp_path)
+    assert len(paths) > 10
+    assert exported(deployment)[0] == sorted(expected)

@@ -78,7 +78,9 @@ def test_it_names_the_program_as_it_must_be_typed(lanestitch, monkeypatch, tmp_p
     assert demo_command.program() == "lanestitch"
 
 
-@pytest.mark.parametrize("flags", [[], ["--no-kafka"]], ids=["workers", "one process"])
+@pytest.mark.parametrize(
+    "flags", [pytest.param([], marks=pytest.mark.chaos), ["--no-kafka"]], ids=["workers", "one process"]
+)
 def test_live_it_shows_final_and_provisional_vehicles_until_stopped(broker, tmp_path, monkeypatch, flags):
     monkeypatch.setenv("LANESTITCH_TEST_KAFKA", broker.servers)
     with viewing("demo", "--live", "-o", tmp_path, *flags) as viewer:

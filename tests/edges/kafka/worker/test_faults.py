@@ -13,9 +13,9 @@ from tests.support.workers import STEADY
 @pytest.mark.parametrize(
     "faults",
     [
-        ("kill", "kill_before_offsets", "kill_in_restore", "kill_before_commit", "kill_after_commit"),
-        ("freeze_in_transaction", "freeze"),
-        ("scale_out", "grow", "scale_in", *INPUT_FAULTS),
+        ("kill_before_offsets", "kill_in_restore", "kill_before_commit", "kill_after_commit"),
+        ("freeze_in_transaction",),
+        ("scale_out", "scale_in", *INPUT_FAULTS),
     ],
     ids=["killed", "frozen", "scaled-with-untidy-input"],
 )

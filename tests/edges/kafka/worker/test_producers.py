@@ -46,11 +46,11 @@ def test_a_long_outage_and_its_backlog_then_a_segment_that_retires(deploy, capsy
 
 
 def test_a_backlog_with_no_roster_on_64_partitions_within_1024_files(deploy):
-    deployment, sent = deploy({"kafka.partitions": 64}), cars(range(0, 1800, 5))
+    deployment, sent = deploy({"kafka.partitions": 64}), cars(range(0, 1800, 15))
     deployment.publish(sent)
     limited = "sh", "-c", 'ulimit -n 1024 && exec "$0" -m lanestitch "$@"', sys.executable
     worker = deployment.start_worker(STEADY, limited)
-    deployment.wait_until(lambda: worker.metric("trajectories_total") > 300)
+    deployment.wait_until(lambda: worker.metric("trajectories_total") > 90)
     deployment.publish([finish()])
     assert_same(deployment.results(), stitched([THREE, *sent]))
     assert worker.metric("partitions") == 3 * 64

@@ -32,6 +32,8 @@ def quick_properties(nodes: int) -> dict[str, object]:
         "group.consumer.session.timeout.ms": 6000,
         "group.consumer.min.heartbeat.interval.ms": 100,
         "group.consumer.heartbeat.interval.ms": 500,
+        "num.network.threads": 1,
+        "num.io.threads": 3,
         "log.cleaner.backoff.ms": 1000,
         "log.index.size.max.bytes": 1 << 18,
         "log.cleaner.dedupe.buffer.size": 8 << 20,
