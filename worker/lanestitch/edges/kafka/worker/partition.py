@@ -69,6 +69,7 @@ class Partition:
                     self._publish(output)
                 elif self.weight >= most_weight or time.monotonic() >= deadline:
                     return
+            self.dirty |= self.position != self._position_after  # A commit may have come since the last output.
             self._steps, self.position = None, self._position_after
 
     def look(self, sight: Sight) -> None:
