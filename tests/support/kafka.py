@@ -36,13 +36,13 @@ def pytest_sessionstart(session):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests on Kafka are long, so they go first and singly. The rest of a file stays in one process."""
+    """Tests on Kafka are long, so they go first and singly. Any other file stays in one process, the longest next."""
     for item in items:
         if {"broker", "private_kafka"} & set(item.fixturenames):
             item.add_marker(pytest.mark.kafka)
         if not item.get_closest_marker("kafka") or _shares_a_fixture_with_its_file(item):
             item.add_marker(pytest.mark.xdist_group(item.module.__name__))
-    items.sort(key=lambda item: not item.get_closest_marker("kafka"))
+    items.sort(key=lambda item: (not item.get_closest_marker("kafka"), not item.nodeid.startswith("tests/stream")))
 
 
 def _shares_a_fixture_with_its_file(item):
