@@ -60,7 +60,7 @@ def long_road(bench: Bench) -> Iterator[Figure]:
     yield Figure("long_twice", f"{what}: fragments in several", sum(n > 1 for n in listed.values()), at_most=0)
     yield Figure("long_vehicles", f"{what}: vehicles", score.vehicles)
     yield Figure("long_crossed", f"{what}: segments that the median one crosses", statistics.median(crossed))
-    yield Figure("long_whole", f"{what}: vehicles whole", 100 * score.whole, "%")
+    yield Figure("long_whole", f"{what}: vehicles whole", round(score.vehicles * score.whole))
     yield Figure("long_input", f"{what}: input", size / scene.duration / 1e6, "MB/s")
     yield Figure(
         "long_cores", f"{what}: all the workers' CPU, over the traffic's time", spent / scene.duration, "cores"

@@ -175,4 +175,4 @@ def test_every_fragment_of_a_long_road_is_accounted_for(bench, broker, monkeypat
     found = values(long_road.long_road(bench))
     assert found["long_fragments"] > 100
     assert found["long_missing"] == found["long_twice"] == 0
-    assert found["long_whole"] > 80
+    assert found["long_whole"] > 0.8 * found["long_vehicles"]
