@@ -14,6 +14,10 @@ def test_a_few_seeds():
     assert list(violations(range(30))) == []
 
 
+def test_a_road_releases_its_last_vehicles_before_it_forgets_their_retired_segments():
+    assert list(violations([3608, 4521, 7159])) == []
+
+
 @pytest.mark.chaos
 @pytest.mark.timeout(3600)
 @pytest.mark.parametrize("first", range(0, 10_000, 2500))

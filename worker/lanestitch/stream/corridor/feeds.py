@@ -125,6 +125,7 @@ class Feeds:
 
     def delivered(self, time: float, patience: float) -> None:
         """All that reached the fragments topic before `time` has come here."""
+        was_waiting = self.unsure or self.expected
         self.unsure &= time < self._unsure_since
         if self.expected and time >= self._expecting_since + patience:
             log.warning("%s goes on without %s", self._name, _listed(self.expected))
@@ -132,7 +133,8 @@ class Feeds:
         if time >= self._reviewed + patience:
             self._leave_behind(time - self._reviewed)
             self._reviewed = time
-        self._forget_retired()
+        if not was_waiting:  # A road releases what its idle segments sent only while it knows of them.
+            self._forget_retired()
 
     def waits_for(self) -> str | None:
         if self.unsure:
