@@ -18,6 +18,10 @@ def test_a_road_releases_its_last_vehicles_before_it_forgets_their_retired_segme
     assert list(violations([3608, 4521, 7159])) == []
 
 
+def test_an_added_partition_catches_up_with_a_finish_that_is_no_longer_the_last():
+    assert list(violations([4019])) == []
+
+
 @pytest.mark.chaos
 @pytest.mark.timeout(3600)
 @pytest.mark.parametrize("first", range(0, 10_000, 2500))

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from lanestitch.stream.corridor.feeds import Feeds
 from lanestitch.stream.wire.handoff import Census, State
 
+_REMEMBERED = 16
+
 
 @dataclass
 class Recordings:
@@ -20,6 +22,8 @@ class Recordings:
     """For each partition, how many of its finishes."""
     finishes: tuple[str, ...] = ()
     """The ids of those that ended the last recording."""
+    earlier_finishes: tuple[str, ...] = ()
+    """The ids of the last few before those."""
 
 
 class Finishes:
@@ -81,8 +85,10 @@ class Finishes:
     def end(self) -> None:
         for partition in self._waiting_since:
             self._pass(partition)
-        self._recordings.ended += 1
-        self._recordings.finishes = tuple(sorted({each.finish for each in self.censuses.values() if each.finish}))
+        recordings = self._recordings
+        recordings.ended += 1
+        recordings.earlier_finishes = (recordings.earlier_finishes + recordings.finishes)[-_REMEMBERED:]
+        recordings.finishes = tuple(sorted({each.finish for each in self.censuses.values() if each.finish}))
 
     def _has_ended(self, partition: int) -> bool:
         """Whether the last report of each of its segments has come."""

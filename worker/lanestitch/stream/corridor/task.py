@@ -119,8 +119,11 @@ class CorridorTask(Roads):
         census, recordings = handoff.body, self.recordings.get(handoff[:2])
         if handoff.partition < self._partitions or not isinstance(census, Census) or census.segments or not recordings:
             return False
+        behind = max(recordings.passed.values(), default=0) - handoff.recording
         if (census.finish or "").startswith(STAND_IN):
-            return handoff.recording < max(recordings.passed.values(), default=0)
+            return behind > 0
+        if behind > 1 and census.finish in recordings.earlier_finishes:
+            return True
         # The first release kept no ids.
         return census.finish in recordings.finishes if recordings.finishes else handoff.recording < recordings.ended
 
@@ -197,7 +200,7 @@ class CorridorTask(Roads):
         for row in cursors["recordings"]:
             passed = dict(enumerate(row["partitions"] or [row["recording"]] * partitions))
             self.recordings[row["corridor"], row["direction"]] = Recordings(
-                row["recording"], passed, (*row["finishes"],)
+                row["recording"], passed, tuple(row["finishes"]), tuple(row["earlier_finishes"])
             )
         for row in cursors["senders"]:
             sender = Sender(*(row[name] for name in Sender._fields))
@@ -213,5 +216,5 @@ class CorridorTask(Roads):
 
 def _recordings_row(key: RoadKey, recordings: Recordings) -> Datum:
     passed = [recordings.passed.get(partition, 0) for partition in range(max(recordings.passed) + 1)]
-    counts = {"recording": recordings.ended, "partitions": passed, "finishes": list(recordings.finishes)}
-    return {"corridor": key[0], "direction": key[1]} | counts
+    ids = {"finishes": list(recordings.finishes), "earlier_finishes": list(recordings.earlier_finishes)}
+    return {"corridor": key[0], "direction": key[1], "recording": recordings.ended, "partitions": passed} | ids
