@@ -7,6 +7,7 @@ is the slowest segment's, reaches the piece's end.
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ Bounds = tuple[float, float]
 _OVERLAP, _SLACK = 200.0, 2.0  # Feet into a piece, and then seconds, by which the one before it has ended.
 _STUB_LINK = 500.0  # Feet.
 _CELL = 256.0
+_BATCH = 64
 
 
 class _Outline(NamedTuple):
@@ -67,8 +69,12 @@ class Frontier:
         unsent, waiting = self._unsent(reach), dict[int, float]()
         for end, _, ticket, _ in sorted(stage.waiting):
             feed, rank, follows, cell, tail_x, clear, doubted = self._outlines[ticket]
-            earliest = min([waiting.get(cell, math.inf), *(time for key, time in unsent[cell] if key != feed)])
-            if (follows not in stuck) if follows else (clear + skew < earliest):
+            if follows:
+                is_ready = follows not in stuck
+            else:
+                is_ready = clear + skew < waiting.get(cell, math.inf)
+                is_ready = is_ready and all(clear + skew < time for key, time in unsent[cell] if key != feed)
+            if is_ready:
                 ready.add(ticket)
                 continue
             stuck.add(rank)
@@ -97,18 +103,22 @@ class Frontier:
     def _outline_waiting(self) -> None:
         known, tickets = self._outlines, [ticket for _, _, ticket, _ in self._stage.waiting]
         self._outlines = {ticket: known[ticket] for ticket in tickets if ticket in known}
-        for batch in self._stage.calibration.unpacked([ticket for ticket in tickets if ticket not in known]):
-            motions = np.split(batch.samples[:2], np.cumsum(batch.sizes)[:-1], axis=1)
-            self._outlines.update(zip(batch.tickets, map(_outline, batch.items, motions), strict=True))
+        new = (ticket for ticket in tickets if ticket not in known)
+        while some := list(islice(new, _BATCH)):
+            pieces = [self._stage.items[ticket] for ticket in some]
+            (t, x, _), sizes = self._stage.calibration.motions(pieces)
+            lasts = sizes.cumsum() - 1
+            firsts = lasts - sizes + 1
+            inside = np.where(x > (x[firsts] + _OVERLAP).repeat(sizes), t, math.inf)
+            ends = x[firsts].tolist(), x[lasts].tolist(), np.minimum.reduceat(inside, firsts).tolist()
+            self._outlines.update(zip(some, map(_outline, pieces, *ends), strict=True))
 
 
-def _outline(piece: Piece, motion: Records) -> _Outline:
-    t, x = motion
-    inside = x > x[0] + _OVERLAP
-    clear = float(t[inside.argmax()]) if inside.any() else piece.end
+def _outline(piece: Piece, head_x: float, tail_x: float, inside: float) -> _Outline:
+    """`inside` is when it is first well past its head, if ever."""
     follows = None if piece.predecessor is None else predecessor_of(piece)
-    feed = piece.partition, piece.segment
-    return _Outline(feed, piece.rank, follows, _cell(x[0]), float(x[-1]), clear, piece.doubted)
+    feed, clear = (piece.partition, piece.segment), inside if inside < math.inf else piece.end
+    return _Outline(feed, piece.rank, follows, _cell(head_x), tail_x, clear, piece.doubted)
 
 
 def _cell(x: float) -> int:

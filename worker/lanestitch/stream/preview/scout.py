@@ -78,7 +78,7 @@ class Scout:
         new.sort(key=lambda entry: entry[:2])
         for _, batch in groupby(new, lambda entry: tick_at(entry[0])):
             _, segments, fragments, offsets = zip(*batch, strict=True)
-            self._describe(segments, fragments, np.array(offsets))
+            self._describe(segments, fragments, np.array(offsets, np.float64))
             window.place(window.propose(len(fragments), link_cost), {})
         first = window.first
         window.release(horizon, 0.0, link_cost)
@@ -90,7 +90,7 @@ class Scout:
         for node, (segment, fragment) in enumerate(zip(segments, fragments, strict=True), self._window.end):
             self._nodes[segment, fragment.id, fragment.start], self._fragments[node] = node, (segment, fragment)
         packed, scales = b"".join([each.samples for each in fragments]), (self._feet * self._road[1], self._feet)
-        samples, sizes = unpack_tracks(packed, [1] * len(fragments), *scales, offsets)
+        samples, sizes = unpack_tracks(packed, np.ones(len(fragments), np.int64), *scales, offsets)
         self._window.describe_nodes(samples, sizes, [each.traits() for each in fragments], self._feet)
 
     def _merge_duplicates(self, strands: list[Strand]) -> list[Strand]:

@@ -6,14 +6,14 @@ that divisor. Packed fragments can be concatenated.
 """
 
 import math
-from itertools import pairwise
 
 import numpy as np
+from numpy import uint64 as unsigned
 from numpy.typing import NDArray
 
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.sightings.sifting import sightings
-from lanestitch.association.solver.graph import Floats, Integers, Records
+from lanestitch.association.solver.graph import Floats, Integers
 from lanestitch.stream.records.public import BadRecord, Fragment, Reason
 
 LATEST_TIME = 9e9
@@ -41,7 +41,7 @@ def pack(fragment: Fragment, max_samples: int) -> tuple[bytes, float, float]:
         raise BadRecord(Reason.OVER_LIMIT, f"{samples.shape[1]} samples, and max_samples is {max_samples}")
     outcome, packed, start, end = _pack(samples)
     if outcome == _UNSORTED:
-        outcome, packed, start, end = _pack(_by_time(samples))
+        outcome, packed, start, end = _pack(samples.take(np.argsort(samples[0], kind="stable"), axis=1))
     if outcome == _EMPTY:
         raise BadRecord(Reason.INVALID, "no sample has a time and a position")
     if outcome == _OUT_OF_RANGE:
@@ -51,24 +51,37 @@ def pack(fragment: Fragment, max_samples: int) -> tuple[bytes, float, float]:
     return packed.tobytes(), start, end
 
 
+@kernel
 def unpack_tracks(
-    packed: bytes, counts: list[int], x_scale: float, y_scale: float, offsets: Records | None = None
+    packed: bytes, counts: Integers, x_scale: float, y_scale: float, offsets: Floats
 ) -> tuple[Floats, Integers]:
-    """Like `unpack`, for the sightings of tracks that join `counts` fragments each, each track's sorted by time."""
-    samples, sizes = sightings(*unpack(packed, x_scale, y_scale))
-    if offsets is not None:
-        correct(samples, sizes, offsets)
-    if len(sizes) == len(counts):
-        return samples, sizes
-    ends = np.cumsum(sizes)[np.cumsum(counts) - 1]
-    for low, high in pairwise([0, *ends.tolist()]):
-        samples[:, low:high] = _by_time(samples[:, low:high])
-    return samples, np.diff(ends, prepend=0)
+    """Like `unpack`, for the sightings of tracks that join `counts` fragments each, each track's sorted by time.
+
+    `offsets` has a row to take off each fragment, or none at all.
+    """
+    samples, sizes = unpack(packed, x_scale, y_scale)
+    samples, sizes = sightings(samples, sizes)
+    correct(samples, sizes, offsets)
+    totals, spare, fragment, end = np.empty(len(counts), np.int64), np.empty(samples.shape), 0, 0
+    for track in range(len(counts)):
+        begin = end
+        for size in sizes[fragment : fragment + counts[track]]:
+            _merge(samples, begin, end, end + size, spare)
+            end += size
+        totals[track], fragment = end - begin, fragment + counts[track]
+    return samples, totals
 
 
-def correct(samples: Floats, sizes: Integers, offsets: Records) -> None:
+@kernel
+def correct(samples: Floats, sizes: Integers, offsets: Floats) -> None:
     """Take a row of `offsets` off the t, x and y of each track."""
-    samples -= offsets.T.astype(np.float64).repeat(sizes, axis=1)
+    for row in range(3):
+        values = samples[row]
+        for track in range(len(offsets)):
+            offset = offsets[track, row]
+            for at in range(sizes[track]):
+                values[at] -= offset
+            values = values[sizes[track] :]
 
 
 @kernel
@@ -76,10 +89,6 @@ def last_sighting(packed: bytes, x_scale: float, y_scale: float) -> float:
     """When a fragment's vehicle was last seen: before its last timestamp, if the tracker coasted."""
     samples, sizes = unpack(packed, x_scale, y_scale)
     return sightings(samples, sizes)[0][0, -1]  # type: ignore[no-any-return]
-
-
-def _by_time(samples: Floats) -> Floats:
-    return samples.take(np.argsort(samples[0], kind="stable"), axis=1)
 
 
 def _range_fault(samples: Floats) -> str:
@@ -110,13 +119,13 @@ def unpack(packed: bytes, x_scale: float, y_scale: float) -> tuple[Floats, Integ
         for row, scale in enumerate((1.0, x_scale, y_scale)):
             value, place = _read(packed, place)
             divisor, place = _read(packed, place)
-            step = 0
-            samples[row, filled] = value / _SCALES[row] * scale
-            for index in range(filled + 1, filled + count):
+            values, step, whole = samples[row, filled : filled + count], 0, _SCALES[row]
+            values[0] = value / whole * scale
+            for index in range(1, count):
                 change, place = _read(packed, place)
                 step += change * divisor
                 value += step
-                samples[row, index] = value / _SCALES[row] * scale
+                values[unsigned(index)] = value / whole * scale
         filled += count
     return samples, sizes[:fragments]
 
@@ -176,20 +185,41 @@ def _write(packed: NDArray[np.uint8], place: int, value: int) -> int:
 
 @inner
 def _skip(packed: bytes, place: int, values: int) -> int:
-    while values and place < len(packed):
-        values -= packed[place] < 128
-        place += 1
+    """Each value takes a byte at least, so that many bytes can be counted at once."""
+    while values:
+        if place + values > len(packed):
+            raise ValueError("packed samples are corrupt")
+        ends = 0
+        for at in range(place, place + values):
+            ends += packed[unsigned(at)] < 128
+        place, values = place + values, values - ends
     return place
 
 
 @inner
 def _read(packed: bytes, place: int) -> tuple[int, int]:
     bits = shift = 0
-    while place < len(packed) and shift < 63:
-        byte = int(packed[place])
-        bits |= (byte & 127) << shift
-        place += 1
+    while place < len(packed):
+        byte = np.int64(packed[unsigned(place)])
+        bits |= (byte & 127) << (shift & 63)
+        place, shift = place + 1, shift + 7
         if byte < 128:
-            return (bits >> 1) ^ -(bits & 1), place
-        shift += 7
-    raise ValueError("packed samples are corrupt")
+            break
+    return (bits >> 1) ^ -(bits & 1), place
+
+
+@inner
+def _merge(samples: Floats, begin: int, middle: int, end: int, spare: Floats) -> None:
+    """Make one run of the two that meet at `middle`, each in order of time. At a tie the earlier run's comes first."""
+    t, low = samples[0], middle
+    while low > begin and t[low - 1] > t[middle]:
+        low -= 1
+    for row in range(3):
+        for at in range(low, middle):
+            spare[row, at] = samples[row, at]
+    early, late = low, middle
+    while early < middle:
+        at, is_late = early + late - middle, late < end and t[late] < spare[0, early]
+        for row in range(3):
+            samples[row, at] = samples[row, late] if is_late else spare[row, early]
+        early, late = early + (not is_late), late + is_late

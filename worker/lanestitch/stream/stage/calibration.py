@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import groupby, islice
 from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple
 
@@ -25,6 +25,7 @@ Waiting = list[tuple[float, Any, int, float]]
 _BATCH = 256  # Items that are costed together,
 _BATCH_SPAN = 2.0  # or seconds' worth of them, once they have been held.
 _UNFOUNDED = 0.9  # The most confidence of a link that rests on a doubtful offset.
+_SAMPLES, _SAMPLED = attrgetter("samples"), attrgetter("sampled")
 
 
 class Batch(NamedTuple):
@@ -82,8 +83,8 @@ class Calibration:
         # Costs draw on the links before them, so a backlog goes in as it would have, had it not been held.
         ends, low = {ticket: end for end, _, ticket, _ in due}, 0
         for _, group in groupby(tickets, lambda ticket: math.ceil(ends[ticket] / _BATCH_SPAN)):
-            for batch in self.unpacked(list(group)):
-                yield _corrected(batch, offsets[low : (low := low + len(batch.tickets))])
+            while some := list(islice(group, _BATCH)):
+                yield _corrected(self._unpack(some), offsets[low : (low := low + len(some))])
 
     def restore_nodes(self, nodes: Mapping[int, int]) -> Iterator[Batch]:
         """Given the `stamps`, and the ticket of each node."""
@@ -139,9 +140,11 @@ class Calibration:
         clocks = self.calibrator.views["offset"][:, CLOCK]
         return float(np.ptp(clocks)) if len(clocks) else 0.0
 
-    def unpacked(self, tickets: list[int]) -> Iterator[Batch]:
-        """As their sources report them."""
-        return (self._unpack(tickets[low : low + _BATCH]) for low in range(0, len(tickets), _BATCH))
+    def motions(self, items: Sequence[Any]) -> tuple[Floats, Integers]:
+        """Their sightings as their sources report them, and how many each has."""
+        offsets = offset_rows(items if isinstance(items[0], Piece) else (), duplicates=False).astype(np.float64)
+        packed, counts = b"".join(map(_SAMPLES, items)), np.fromiter(map(_SAMPLED, items), np.int64)
+        return unpack_tracks(packed, counts, *self._scales, offsets)
 
     def _observe(self, tickets: list[int]) -> Batch:
         batch = self._unpack(tickets)
@@ -154,10 +157,7 @@ class Calibration:
 
     def _unpack(self, tickets: list[int]) -> Batch:
         items = [self._items[ticket] for ticket in tickets]
-        packed, counts = b"".join([item.samples for item in items]), [item.sampled for item in items]
-        offsets = offset_rows(items, duplicates=False) if isinstance(items[0], Piece) else None
-        samples, sizes = unpack_tracks(packed, counts, *self._scales, offsets)
-        return Batch(tickets, items, [item.traits() for item in items], samples, sizes)
+        return Batch(tickets, items, [item.traits() for item in items], *self.motions(items))
 
     def _name_views(self) -> None:
         sketches = self.calibrator.sketches
@@ -166,5 +166,5 @@ class Calibration:
 
 
 def _corrected(batch: Batch, offsets: Records) -> Batch:
-    correct(batch.samples, batch.sizes, offsets)
+    correct(batch.samples, batch.sizes, offsets.astype(np.float64))
     return batch
