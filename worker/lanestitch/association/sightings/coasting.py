@@ -7,14 +7,13 @@ more than any vehicle could, and when the tracker begins to coast the jitter sto
 import math
 
 import numpy as np
+from numpy import uint64 as unsigned
 from numpy.typing import NDArray
 
 from lanestitch.association.jit import inner
 from lanestitch.association.solver.graph import Floats
 
-RECALLED = 15
-"""How many earlier jitters give a track's usual one."""
-
+_RECALLED = 15  # Earlier jitters that give a track's usual one.
 _WINDOW = 4  # Samples behind one jitter.
 _ROUGH = 5  # The usual jitter is the least of this many largest: more than one spike leaves.
 _CALM = 5.0  # A coasted jitter is at least this many times smaller than the usual one,
@@ -29,16 +28,17 @@ _SETTLING, _SETTLING_SHARE = 0.1, 0.4  # A filter needs these seconds after a co
 
 
 @inner
-def strike_coasted(t: Floats, x: Floats, y: Floats, believed: NDArray[np.bool_], scratch: Floats) -> None:
-    """Clear `believed` for one fragment's coasted samples. `scratch` holds `RECALLED` more numbers than there are."""
+def strike_coasted(t: Floats, x: Floats, y: Floats, believed: NDArray[np.bool_], jitters: Floats) -> None:
+    """Clear `believed` for one fragment's coasted samples. `jitters` is scratch, as long as the others."""
     windows, window, seen = len(t) - _WINDOW + 1, 0, 0
-    jitters, recent = scratch[RECALLED:], scratch[:RECALLED]
     for at in range(windows):
         jitters[at] = _jitter(t, x, y, at)
-    while window < windows:
-        jitter, recalled = jitters[window], recent[: min(seen, RECALLED)]
-        rough = min(max(len(recalled) - 1, 2), _ROUGH)
-        if jitter < _ROUNDING and _count_over(recalled, max(_CALM * jitter, _LEAST_JITTER)) >= rough:
+    while window + 2 < windows:
+        # No proof takes fewer than three calm jitters, and chance seldom gives as many.
+        jitter = jitters[unsigned(window)]
+        worst = max(jitter, jitters[unsigned(window + 1)], jitters[unsigned(window + 2)])
+        recalled, rough = jitters[max(seen - _RECALLED, 0) : seen], min(max(seen - 1, 2), _ROUGH)
+        if worst < _ROUNDING and _count_over(recalled, max(_CALM * worst, _LEAST_JITTER)) >= rough:
             usual, end, proof, calm = _usual(recalled, rough), window, 0.0, jitter
             while calm < min(usual / _CALM, _ROUNDING):
                 proof += math.log(usual / max(calm, usual / _CALMEST))
@@ -54,7 +54,7 @@ def strike_coasted(t: Floats, x: Floats, y: Floats, believed: NDArray[np.bool_],
                     believed[window + 1 : last + 1] = False
                 window = end
                 continue
-        recent[seen % RECALLED] = jitter
+        jitters[unsigned(seen)] = jitter  # Those that were no coast gather at the front.
         seen += 1
         window += 1
     _strike_relapses(t, believed)
@@ -81,7 +81,8 @@ def _strike_relapses(t: Floats, believed: NDArray[np.bool_]) -> None:
 @inner
 def _jitter(t: Floats, x: Floats, y: Floats, at: int) -> float:
     """How far four samples are from a smooth curve. A tracker steps by the clock or by the frame."""
-    early, middle, late = t[at + 1] - t[at], t[at + 2] - t[at + 1], t[at + 3] - t[at + 2]
+    a, b, c, d = _four(t, at)
+    early, middle, late = b - a, c - b, d - c
     first, second = early / (early + middle), middle / (middle + late)
     by_clock = _twist(x, at, first, second) + _twist(y, at, first, second)
     return min(by_clock, _twist(x, at, 0.5, 0.5) + _twist(y, at, 0.5, 0.5))
@@ -90,8 +91,13 @@ def _jitter(t: Floats, x: Floats, y: Floats, at: int) -> float:
 @inner
 def _twist(values: Floats, at: int, first: float, second: float) -> float:
     """The difference of the two middle samples' sags. Each lies that share of the way between its neighbours."""
-    a, b, c, d = values[at], values[at + 1], values[at + 2], values[at + 3]
-    return abs((b - a - first * (c - a)) - (c - b - second * (d - b)))  # type: ignore[no-any-return]
+    a, b, c, d = _four(values, at)
+    return abs((b - a - first * (c - a)) - (c - b - second * (d - b)))
+
+
+@inner
+def _four(values: Floats, at: int) -> tuple[float, float, float, float]:
+    return values[unsigned(at)], values[unsigned(at + 1)], values[unsigned(at + 2)], values[unsigned(at + 3)]
 
 
 @inner

@@ -5,7 +5,7 @@ from numpy import uint64 as unsigned
 from numpy.typing import NDArray
 
 from lanestitch.association.jit import inner, kernel
-from lanestitch.association.sightings.coasting import RECALLED, strike_coasted
+from lanestitch.association.sightings.coasting import strike_coasted
 from lanestitch.association.sightings.strays import strike_strays
 from lanestitch.association.solver.graph import Floats, Integers
 
@@ -16,7 +16,7 @@ _FEWEST = 6  # Samples that can tell against one another.
 def sightings(samples: Floats, sizes: Integers) -> tuple[Floats, Integers]:
     """Rows of t, x and y in feet, and each fragment's count, without coasted and stray samples. None is left empty."""
     total = samples.shape[1]
-    believed, places, scratch = np.empty(total, np.bool_), np.empty(total, np.int64), np.empty(total + RECALLED)
+    believed, places, scratch = np.empty(total, np.bool_), np.empty(total, np.int64), np.empty(total)
     believed[:] = True
     counts, high = np.empty(len(sizes), np.int64), 0
     for fragment in range(len(sizes)):

@@ -7,6 +7,7 @@ vehicle for a while can go on with the next. The vehicle that a track follows lo
 import math
 
 import numpy as np
+from numpy import uint64 as unsigned
 from numpy.typing import NDArray
 
 from lanestitch.association.jit import inner
@@ -26,9 +27,14 @@ def strike_strays(t: Floats, x: Floats, y: Floats, seen: Integers, believed: NDA
     for way in 1, -1:
         order = seen[::way]
         for step in range(1, len(order) // 2 + 1):
-            near, far = order[step - 1], order[step]
+            near, far = unsigned(order[step - 1]), unsigned(order[step])
             if abs(t[near] - t[order[0]]) <= _LONGEST_STRAY:
-                jumps = 3 * step <= len(order) and _is_stray(t, x, near, order[step:])
+                if 3 * step > len(order) or len(order) - step < _LEAST_SAMPLES:
+                    continue
+                # A cheap guess settles nearly all.
+                further = unsigned(order[step + 1])
+                miss = x[near] - x[far] - (t[near] - t[far]) * (x[further] - x[far]) / (t[further] - t[far])
+                jumps = abs(miss) >= _JUMP and _is_stray(t, x, order[step - 1], order[step:])
             else:
                 jumps = abs(t[far] - t[near]) >= _HOLE and _is_swap(t, x, y, order[step - 1 :: -1], order[step:])
             if jumps:
@@ -39,11 +45,6 @@ def strike_strays(t: Floats, x: Floats, y: Floats, seen: Integers, believed: NDA
 @inner
 def _is_stray(t: Floats, x: Floats, sample: int, rest: Integers) -> bool:
     """Whether no vehicle could have been at one sample, and also have moved as the `rest` do."""
-    if len(rest) < _LEAST_SAMPLES:
-        return False
-    near, far = rest[0], rest[1]
-    if abs(x[sample] - x[near] - (t[sample] - t[near]) * (x[far] - x[near]) / (t[far] - t[near])) < _JUMP:
-        return False  # A cheap guess, which settles nearly all.
     time, place, speed, noise = _line(t, x, rest)
     lag = abs(time - t[sample])
     room = _JUMP + 3 * noise * (1 + lag / _BASE) + lag * (_SPEED_DOUBT + _HARDEST * lag / 2)

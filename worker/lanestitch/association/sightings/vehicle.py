@@ -1,6 +1,7 @@
 """The samples that tell how one vehicle moved."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -14,7 +15,7 @@ def cabs_among(samples: Floats, sizes: Integers, lengths: Sequence[float | None]
     known = [(length, place) for place, length in enumerate(lengths) if length is not None]
     if not known or min(known)[0] > CAB_SHARE * max(known)[0]:
         return []
-    tracks = np.split(samples, sizes.cumsum()[:-1], axis=1)
+    tracks = _apart(samples, sizes)
     return [
         cab
         for short, cab in known
@@ -27,9 +28,13 @@ def vehicle_sightings(samples: Floats, sizes: Integers, cabs: Sequence[int]) -> 
     kept, counts = sightings(samples, sizes)
     if not cabs and kept.shape == samples.shape:
         return samples, sizes
-    tracks = [track for place, track in enumerate(np.split(kept, counts.cumsum()[:-1], axis=1)) if place not in cabs]
+    tracks = [track for place, track in enumerate(_apart(kept, counts)) if place not in cabs]
     tracks.sort(key=lambda track: track[0, 0])
-    return np.hstack(tracks), np.array([track.shape[1] for track in tracks])
+    return np.concatenate(tracks, axis=1), np.array([track.shape[1] for track in tracks])
+
+
+def _apart(samples: Floats, sizes: Integers) -> list[Floats]:
+    return [samples[:, low:high] for low, high in pairwise(accumulate(sizes.tolist(), initial=0))]
 
 
 def _runs_ahead(cab: Floats, truck: Floats) -> bool:
