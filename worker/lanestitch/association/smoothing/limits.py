@@ -4,6 +4,8 @@ A cubic B-spline's speed is a weighted mean of its coefficients' first differenc
 their second differences (bends). So limits on those differences hold at every instant, on any time grid.
 """
 
+import math
+
 import numpy as np
 
 from lanestitch.association.jit import kernel
@@ -18,46 +20,55 @@ _GIVE = 1e-9  # Bounds the stiffness of a limit, which would otherwise drown the
 _MOST_ROUNDS = 50
 
 
+@kernel
 def within_limits(layout: Layout, matrix: Floats, free: Floats, least_rise: Floats, most_bend: Floats) -> Floats:
     """The cheapest coefficients that keep the limits, given the cost's `matrix` and its minimum `free` of them.
 
     Each rise has a limit of its own, and so has the bend into it. This is a primal-dual interior-point method. Each
     limit takes a step length of its own, so the number of rounds does not grow with the length of the trajectory.
     """
-    room = _room(free, least_rise, most_bend)
-    breach = -room.min()
-    held = free + _search(layout, matrix, room, breach) if breach > _TOLERANCE else free
-    if not np.isfinite(held).all():
+    room, breach = _room(free, least_rise, most_bend)
+    held, change, is_finite = np.empty(len(free)), np.zeros(len(layout.base)), True
+    is_found = not breach > _TOLERANCE or _search(layout, matrix, room, breach, change)
+    for at in range(len(free)):
+        held[at] = free[at] + change[layout.coefficient[at]]
+        is_finite &= math.isfinite(held[at])
+    if not (is_found and is_finite):
         # Samples that are nothing like motion can defeat the search. A steady speed keeps any limits.
-        held = np.linspace(free[0], free[-1], len(free))
+        for at in range(len(free)):
+            held[at] = free[0] + at * ((free[-1] - free[0]) / (len(free) - 1))
     _clamp(held, least_rise, most_bend)
     return held
 
 
-def _search(layout: Layout, matrix: Floats, room: Floats, breach: float) -> Floats:
-    """The cheapest change of the coefficients that leaves no room negative; NaN if none is found."""
+@kernel
+def _search(layout: Layout, matrix: Floats, room: Floats, breach: float, change: Floats) -> bool:
+    """Set `change` to the cheapest that leaves no room negative, and say whether one was found."""
     scale = max(breach, 1.0)
-    barrier = _FIRST_BARRIER * scale**2
-    slack = np.maximum(abs(room), _FIRST_SLACK * scale)
-    force = barrier / slack
+    barrier, slack, force = _FIRST_BARRIER * scale**2, np.empty(room.shape), np.empty(room.shape)
+    for at in range(len(room)):
+        for limit in range(3):
+            slack[at, limit] = max(abs(room[at, limit]), _FIRST_SLACK * scale)
+            force[at, limit] = barrier / slack[at, limit]
     for _ in range(_MOST_ROUNDS):
         barrier = max(barrier * _SHRINK, _LAST_BARRIER * scale**2)
-        change = np.zeros(len(layout.base))
+        change[:] = 0.0
         left, gap = _advance(layout, matrix.copy(), change, room, slack, force, barrier)
         if left > -_TOLERANCE * scale and gap < 10 * _LAST_BARRIER * scale**2:
-            return change[layout.coefficient]
-    return np.full(len(layout.coefficient), np.nan)
+            return True
+    return False
 
 
 @kernel
-def _room(coefficients: Floats, least_rise: Floats, most_bend: Floats) -> Floats:
-    """How far each rise is above its limit, and the bend into it below and above its two; negative when broken."""
-    room = np.empty((len(coefficients) - 1, 3))
+def _room(coefficients: Floats, least_rise: Floats, most_bend: Floats) -> tuple[Floats, float]:
+    """How far each rise is above its limit, and the bend into it below and above its two; and the worst breach."""
+    room, breach = np.empty((len(coefficients) - 1, 3)), 0.0
     for at in range(len(room)):
         rise = coefficients[at + 1] - coefficients[at]
         bend = rise - (coefficients[at] - coefficients[at - 1]) if at else 0.0
         room[at, 0], room[at, 1], room[at, 2] = rise - least_rise[at], most_bend[at] - bend, most_bend[at] + bend
-    return room
+        breach = max(breach, -room[at, 0], -room[at, 1], -room[at, 2])
+    return room, breach
 
 
 @kernel

@@ -5,7 +5,6 @@ ignores a spike and a track that jumps to another vehicle.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,26 +26,27 @@ _REVERSAL_DOUBT = 10.0  # Standard deviations of the noise.
 _MARGIN = 2.0  # Knots on either side of a manoeuvre that share in its freedom.
 _FURTHEST_APART = 6  # Of two speeds that are compared.
 
-
-class Manoeuvres(NamedTuple):
-    """Which rises of a spline belong to each."""
-
-    hard: NDArray[np.bool_]
-    backwards: NDArray[np.bool_]
+Marks = NDArray[np.bool_]
 
 
-def manoeuvres(t: Floats, values: Floats, edges: Integers, noise: float, free: Floats, spacing: float) -> Manoeuvres:
-    """`free` is the coefficients of a fit without limits, whose knots are `spacing` apart from time 0."""
-    lone = edges[1:] - edges[:-1] == 1
-    if lone.any():  # Lone samples have no speed, so a run of them counts as one fragment.
-        edges = np.delete(edges, 1 + np.flatnonzero(lone[:-1] & lone[1:]))
+def manoeuvres(
+    t: Floats, values: Floats, edges: Integers, noise: float, free: Floats, spacing: float
+) -> tuple[Marks, Marks]:
+    """Which rises of a spline are hard, and which go backwards.
+
+    `free` is the coefficients of a fit without limits, whose knots are `spacing` apart from time 0.
+    """
     speeds = _speeds(t, values, edges)
-    time, speed, seconds, fragment = speeds[speeds[:, 0].argsort(kind="stable")].T.copy()
-    speed, found = _running_median(speed), Manoeuvres(*np.zeros((2, len(free) - 1), np.bool_))
-    _mark_hard(time, speed, fragment, _SPEED_DOUBT * noise, spacing, found.hard)
-    least = max(LEAST_REVERSAL, _REVERSAL_DOUBT * noise)
-    _mark_backwards(time, speed, seconds, least, free, spacing, found.backwards)
-    return found
+    return _mark(speeds.take(speeds[0].argsort(kind="stable"), axis=1), noise, free, spacing)
+
+
+@kernel
+def _mark(speeds: Floats, noise: float, free: Floats, spacing: float) -> tuple[Marks, Marks]:
+    time, speed, seconds, fragment = speeds[0], _running_median(speeds[1]), speeds[2], speeds[3]
+    hard, backwards = np.zeros(len(free) - 1, np.bool_), np.zeros(len(free) - 1, np.bool_)
+    _mark_hard(time, speed, fragment, _SPEED_DOUBT * noise, spacing, hard)
+    _mark_backwards(time, speed, seconds, max(LEAST_REVERSAL, _REVERSAL_DOUBT * noise), free, spacing, backwards)
+    return hard, backwards
 
 
 @kernel
@@ -54,22 +54,18 @@ def _running_median(speed: Floats) -> Floats:
     """Of five. Beyond each end stands its third speed, which a jump between the outermost samples cannot touch."""
     reach, last = min(2, (len(speed) - 1) // 2), len(speed) - 1
     medians, near = np.empty(len(speed)), np.empty(5)
+    near[0], near[1], near[3], near[4] = -np.inf, -np.inf, np.inf, np.inf  # Where there are fewer, these cancel.
     for at in range(len(speed)):
-        for place in range(2 * reach + 1):
-            other = at - reach + place
-            value = speed[reach if other < 0 else last - reach if other > last else other]
-            rank = place
-            while rank and near[rank - 1] > value:
-                near[rank], rank = near[rank - 1], rank - 1
-            near[rank] = value
-        medians[at] = near[reach]
+        for other in range(at - reach, at + reach + 1):
+            near[other - at + 2] = speed[reach if other < 0 else last - reach if other > last else other]
+        low = max(min(near[0], near[1]), min(near[3], near[4]))
+        high = min(max(near[0], near[1]), max(near[3], near[4]))
+        medians[at] = max(min(low, high), min(max(low, high), near[2]))
     return medians
 
 
-@kernel
-def _mark_hard(
-    time: Floats, speed: Floats, fragment: Floats, doubt: float, spacing: float, hard: NDArray[np.bool_]
-) -> None:
+@inner
+def _mark_hard(time: Floats, speed: Floats, fragment: Floats, doubt: float, spacing: float, hard: Marks) -> None:
     for first in range(len(time)):
         for last in range(first + 1, min(first + _FURTHEST_APART + 1, len(time))):
             # Two tracks that differ by more than tyres could explain disagree: one of them has coasted or frozen.
@@ -84,7 +80,7 @@ def _mark_hard(
 
 @kernel
 def _mark_backwards(
-    time: Floats, speed: Floats, seconds: Floats, least: float, free: Floats, spacing: float, marks: NDArray[np.bool_]
+    time: Floats, speed: Floats, seconds: Floats, least: float, free: Floats, spacing: float, marks: Marks
 ) -> None:
     path = np.zeros(len(time) + 1)
     for at in range(len(time)):
@@ -121,19 +117,22 @@ def _next_fall(path: Floats, start: int, least: float) -> tuple[int, int]:
 
 @kernel
 def _speeds(t: Floats, values: Floats, edges: Integers) -> Floats:
-    """Between the means of neighbouring blocks: the time, the speed, the seconds it stands for, and the fragment."""
-    rows, count = np.empty((len(t), 4)), 0
-    for fragment in range(len(edges) - 1):
-        first, samples = edges[fragment], edges[fragment + 1] - edges[fragment]
-        duration = t[first + samples - 1] - t[first]
+    """Between the means of neighbouring blocks: rows of time, speed, the seconds it stands for, and fragment."""
+    rows, count, first = np.empty((4, len(t))), 0, 0
+    for fragment in range(1, len(edges)):
+        # Lone samples have no speed, so a run of them counts as one fragment.
+        if fragment + 1 < len(edges) and edges[fragment + 1] - edges[fragment - 1] == 2:
+            continue
+        samples, duration = edges[fragment] - first, t[edges[fragment] - 1] - t[first]
         blocks = min(samples, max(4, round(duration / _BLOCK)))
-        before = place_before = 0.0
+        high, before, place_before = first, 0.0, 0.0
         for block in range(blocks):
-            low, high = first + block * samples // blocks, first + (block + 1) * samples // blocks
+            low, high = high, first + (block + 1) * samples // blocks
             time, place = t[low:high].mean(), values[low:high].mean()
             if block and time > before:
-                rows[count, 0], rows[count, 1] = (before + time) / 2, (place - place_before) / (time - before)
-                rows[count, 2], rows[count, 3] = duration / (blocks - 1), fragment
+                rows[0, count], rows[1, count] = (before + time) / 2, (place - place_before) / (time - before)
+                rows[2, count], rows[3, count] = duration / (blocks - 1), fragment
                 count += 1
             before, place_before = time, place
-    return rows[:count]
+        first = edges[fragment]
+    return rows[:, :count]

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy import uint64 as unsigned
 from numpy.typing import NDArray
 
 from lanestitch.association.jit import kernel
@@ -38,15 +39,14 @@ def reconstruct(
     guides: Sequence[Guide] = (),
 ) -> Motion:
     """Smooth motion on a grid of `step` seconds, or at the input's rate, from the time of the first sample."""
-    edges = np.concatenate(([0], sizes.cumsum()))
-    interval = _interval(t, edges)
-    times, step = _grid(t, step or interval)
-    fitter = Fitter(t, edges, interval)
+    edges, steps, span = _steps(t, sizes)
+    interval = _interval(steps)
+    times, step = _grid(t, span, step or interval)
+    fitter = Fitter(t, edges, interval, span)
     along, speed = fitter.fit(x, _ALONG, times, guides)
     across = fitter.fit(y, _ACROSS, times)[0]
     precision = _ROUNDING_ROOM * step**2 / 2
-    if (np.diff(along) > -_LAST_BITS).all():
-        along = np.maximum.accumulate(along)  # At a standstill, they could tip the rounding.
+    _keep_still(along)
     return (
         times,
         _rounded(along, unit, precision),
@@ -71,31 +71,64 @@ def raw_motion(t: Floats, x: Floats, y: Floats, sizes: Integers, unit: float = 1
     return times, x, y, _rounded(speed, unit, math.inf), np.zeros(len(t), np.bool_)
 
 
-def _interval(t: Floats, edges: Integers) -> float:
-    """The usual time between a fragment's samples, despite missed frames and times cut to the millisecond."""
-    steps = t[1:] - t[:-1]
-    steps[edges[1:-1] - 1] = 0
-    steps = steps[steps > 0]
+@kernel
+def _steps(t: Floats, sizes: Integers) -> tuple[Integers, Floats, float]:
+    """The edges between fragments, the times between the samples within them, and the time that they all span."""
+    edges, steps, count, span = np.zeros(len(sizes) + 1, np.int64), np.empty(len(t)), 0, 0.0
+    for fragment in range(len(sizes)):
+        edges[fragment + 1] = edges[fragment] + sizes[fragment]
+        span = max(span, t[edges[fragment + 1] - 1] - t[0])
+        for at in range(edges[fragment] + 1, edges[fragment + 1]):
+            steps[unsigned(count)] = step = t[unsigned(at)] - t[unsigned(at - 1)]
+            count += step > 0
+    return edges, steps[:count], span
+
+
+def _interval(steps: Floats) -> float:
+    """The usual one, despite missed frames and times cut to the millisecond."""
     if not len(steps):
         return _USUAL_INTERVAL
-    usual = median(steps)
-    steps = steps[abs(steps - usual) < usual / 2]
-    rate = len(steps) / float(steps.sum())
+    rate = _rate(steps, median(steps))
     rate = round(rate) if abs(rate - round(rate)) < 0.011 * rate else float(f"{rate:.3g}")
     return max(1 / rate, _SHORTEST_INTERVAL)
 
 
-def _grid(t: Floats, step: float) -> tuple[Floats, float]:
+@kernel
+def _rate(steps: Floats, usual: float) -> float:
+    count, total = 0, 0.0
+    for step in steps:
+        if abs(step - usual) < usual / 2:
+            count, total = count + 1, total + step
+    return count / total
+
+
+def _grid(t: Floats, span: float, step: float) -> tuple[Floats, float]:
     """The times to publish, and their step: a multiple of `step` where the input would otherwise swell absurdly."""
-    span = float(t.max() - t[0]) + 0.002  # A last time that was cut to the millisecond keeps its place.
+    span += 0.002  # A last time that was cut to the millisecond keeps its place.
     step *= math.ceil(span / step / min(20_000 + 100 * len(t), _MOST_SAMPLES))
-    return (t[0] + (step * np.arange(int(span / step) + 1))).round(6), step
+    return _round(t[0] + step * np.arange(int(span / step) + 1.0), 1.0, 1e6), step
 
 
 def _rounded(feet: Floats, unit: float, precision: float) -> Floats:
-    """In `unit`, with the fewest decimals that resolve both `precision` and a hundredth of a foot."""
-    decimals = math.ceil(math.log10(unit / min(precision, 0.01)) - 1e-9)
-    return (feet / unit).round(decimals) + 0.0  # Adding zero turns -0.0 into 0.0.
+    """In place and in `unit`, with the fewest decimals that resolve both `precision` and a hundredth of a foot."""
+    return _round(feet, unit, 10.0 ** math.ceil(math.log10(unit / min(precision, 0.01)) - 1e-9))
+
+
+@kernel
+def _round(values: Floats, unit: float, scale: float) -> Floats:
+    for at in range(len(values)):
+        values[at] = np.rint(values[at] / unit * scale) / scale + 0.0  # Adding zero turns -0.0 into 0.0.
+    return values
+
+
+@kernel
+def _keep_still(along: Floats) -> None:
+    """Unless it truly goes backwards. At a standstill, the last bits could tip the rounding."""
+    for at in range(len(along) - 1):
+        if along[at + 1] - along[at] <= -_LAST_BITS:
+            return
+    for at in range(len(along) - 1):
+        along[at + 1] = max(along[at], along[at + 1])
 
 
 @kernel
@@ -107,9 +140,10 @@ def _unseen(t: Floats, edges: Integers, interval: float, step: float, count: int
             own_interval = min(own_interval, t[at] - t[at - 1])
         own_interval = min(max(interval, own_interval), _LONGEST_INTERVAL)
         reach, hole = _REACH * own_interval / step, max(_HOLE * own_interval, _SHORTEST_HOLE)
-        for at in range(edges[fragment], edges[fragment + 1]):
-            since = t[at - 1] if at > edges[fragment] and t[at] - t[at - 1] < hole else t[at]
-            first, last = (since - t[0]) / step - reach, (t[at] - t[0]) / step + reach
-            for near in range(max(math.ceil(first), 0), min(int(last) + 1, count)):
-                unseen[near] = False
+        since = t[edges[fragment]]
+        for after in range(edges[fragment] + 1, edges[fragment + 1] + 1):
+            if after == edges[fragment + 1] or t[after] - t[after - 1] >= hole:
+                first, last = (since - t[0]) / step - reach, (t[after - 1] - t[0]) / step + reach
+                unseen[max(math.ceil(first), 0) : max(int(last) + 1, 0)] = False
+                since = t[min(after, len(t) - 1)]
     return unseen

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as unsigned
 
-from lanestitch.association.jit import kernel
+from lanestitch.association.jit import inner, kernel
 from lanestitch.association.smoothing.limits import within_limits
 from lanestitch.association.smoothing.manoeuvres import (
     LEAST_REVERSAL,
@@ -34,6 +34,8 @@ _STRAIN = 0.6  # The share of a limit at which a fit, which understates a manoeu
 Guide = Sequence[float]
 """The times at which a gap begins and ends, then the share of its way that is done at evenly spaced times between."""
 
+_Four = tuple[float, float, float, float]
+
 
 class Prior(NamedTuple):
     """What to expect of one coordinate, in feet and seconds."""
@@ -52,64 +54,53 @@ class Prior(NamedTuple):
 class Fitter:
     """The sample times of one trajectory, which its two coordinates share."""
 
-    def __init__(self, t: Floats, edges: Integers, interval: float) -> None:
+    def __init__(self, t: Floats, edges: Integers, interval: float, span: float) -> None:
         """Fragments run from one of `edges` to the next, with a sample every `interval` seconds as a rule."""
-        self._t, self._edges, self._interval = t, edges, interval
-        self._start, span = t[0], t.max() - t[0]
+        self._t, self._edges, self._interval, self._start = t, edges, interval, float(t[0])
         # Knots spread out only for a few samples that claim hours between them.
         self._spacing = max(_KNOT_SPACING, span / (2000 + 4 * len(t)))
-        self._phase = (t - self._start) / self._spacing
-        self._layout = lay_out(self._phase.astype(np.int64), edges, int(span / self._spacing) + 4)
-        # Errors that last make samples worth less than their number, and a fragment's ends worth more than the rest.
-        self._worth = np.full(len(t), math.tanh(interval / (2 * _NOISE_MEMORY)))
-        self._worth[edges[:-1]] += 0.5
-        self._worth[edges[1:] - 1] += 0.5
+        self._phase, self._last_phase = (t - self._start) / self._spacing, span / self._spacing
+        self._layout = lay_out(self._phase.astype(np.int64), edges, int(self._last_phase) + 4)
 
     def fit(self, values: Floats, prior: Prior, times: Floats, guides: Sequence[Guide] = ()) -> tuple[Floats, Floats]:
         """The likeliest motion that keeps the limits: its position and its speed at `times`."""
         origin, spacing = values[0], self._spacing
         values = values - origin
         noise = self._noise(values, prior)
-        weights = self._worth / noise**2
+        # Errors that last make samples worth less than their number.
+        weights = _weights(self._edges, math.tanh(self._interval / (2 * _NOISE_MEMORY)), noise**2)
         rises = len(self._layout.coefficient) - 1
-        stiffness, least_speed = np.ones(rises), np.full(rises, prior.least_speed)
-        most_acceleration = np.full(rises, ORDINARY_ACCELERATION)
+        stiffness, least_rise, most_bend = np.empty((3, rises))
+        stiffness[:], least_rise[:], most_bend[:] = 1.0, prior.least_speed * spacing, ORDINARY_ACCELERATION * spacing**2
         matrix, coefficients, misses = self._solve(values, weights, prior, stiffness, 1.0)
-        if misses.max() > _OUTLIER * noise or _is_strained(coefficients, prior.least_speed * spacing, spacing):
+        has_outliers = misses.max() > _OUTLIER * noise
+        if has_outliers or _is_strained(coefficients, prior.least_speed * spacing, spacing):
             hard, backwards = manoeuvres(self._t - self._start, values, self._edges, noise, coefficients, spacing)
-            stiffness[hard], most_acceleration[hard] = _STIFFNESS_IF_HARD, TYRES_ACCELERATION
-            least_speed[backwards] = ANY_SPEED
-            if hard.any():
+            least_rise[backwards] = ANY_SPEED * spacing
+            if np.count_nonzero(hard):
+                stiffness[hard], most_bend[hard] = _STIFFNESS_IF_HARD, TYRES_ACCELERATION * spacing**2
                 matrix, coefficients, misses = self._solve(values, weights, prior, stiffness, 1.0)
-        if misses.max() > _OUTLIER * noise:
+                has_outliers = misses.max() > _OUTLIER * noise
+        if has_outliers:
             # A supple curve follows a burst of outliers. A stiff one shows them up, and is then relaxed by degrees.
             trust, ordinary = np.ones(len(values)), stiffness == 1
             for stiffening in _STIFFENINGS:
                 stiffness[ordinary] = stiffening
                 matrix, coefficients, misses = self._solve(values, weights * trust, prior, stiffness, stiffening)
-                bound = max(_OUTLIER * noise, 2 * median(misses))
+                bound = max(_OUTLIER * noise, 2 * median(misses.copy()))
                 trust = np.square(np.square(bound / np.maximum(misses, bound)))
         if guides:
             coefficients = self._guided(matrix, coefficients, guides)
-        least_rise, most_bend = least_speed * spacing, most_acceleration * spacing**2
         coefficients = within_limits(self._layout, matrix, coefficients, least_rise, most_bend)
-        position, slope = _evaluate(coefficients, (times - self._start) / spacing)
-        return position + origin, slope / spacing
+        return _evaluate(coefficients, times, self._start, spacing, origin)
 
     def _guided(self, matrix: Floats, free: Floats, guides: Sequence[Guide]) -> Floats:
-        """Add the guides to the cost, as weak samples between the places where `free` enters and leaves each gap."""
-        layout = self._layout._replace(offset=np.array([NO_OFFSET]))
-        change = np.zeros(len(layout.base))
-        for since, until, *shares in guides:
-            phase = (np.linspace(since, until, len(shares) + 2) - self._start) / self._spacing
-            phase = phase.clip(0, self._phase.max())
-            unguided = _evaluate(free, phase)[0]
-            guided = unguided[0] + np.array([0, *shares, 1]) * (unguided[-1] - unguided[0])
-            step = (until - since) / (len(shares) + 1)
-            weights = step / (_GUIDE_ERROR + _GUIDE_LAG * abs(guided[2:] - guided[:-2]) / (2 * step)) ** 2
-            misses = (guided - unguided)[1:-1]
-            _add_samples(layout, matrix, change, phase[1:-1], misses, weights, np.array([0, len(shares)]))
-        solve(self._layout, matrix.copy(), change)
+        layout, change = self._layout, np.zeros(len(self._layout.base))
+        for guide in guides:
+            _add_guide(
+                layout, matrix, change, free, np.array(guide, float), self._start, self._spacing, self._last_phase
+            )
+        solve(layout, matrix.copy(), change)
         return free + change[layout.coefficient]
 
     def _noise(self, values: Floats, prior: Prior) -> float:
@@ -122,27 +113,27 @@ class Fitter:
         self, values: Floats, weights: Floats, prior: Prior, stiffness: Floats, offset_stiffness: float
     ) -> tuple[Floats, Floats, Floats]:
         """The cost's matrix, the coefficients at its minimum, and how far that misses each sample."""
-        layout, spacing = self._layout, self._spacing
-        matrix, solution = np.zeros(layout.base[-1] + len(layout.base)), np.zeros(len(layout.base))
-        _add_samples(layout, matrix, solution, self._phase, values, weights, self._edges)
-        _add_prior(
-            layout,
-            matrix,
-            stiffness,
-            1 / (prior.speed * spacing),
-            1 / (prior.acceleration * spacing**3),
-            1 / (prior.jerk * spacing**5),
-            offset_stiffness / prior.offset**2,
-        )
-        solve(layout, matrix.copy(), solution)
-        coefficients = solution[layout.coefficient]
-        return matrix, coefficients, _misses(layout, solution, coefficients, self._phase, values, self._edges)
+        spacing, offset = self._spacing, offset_stiffness / prior.offset**2
+        costs = 1 / (prior.speed * spacing), 1 / (prior.acceleration * spacing**3), 1 / (prior.jerk * spacing**5)
+        return _minimum(self._layout, self._phase, values, weights, self._edges, stiffness, *costs, offset)
 
 
 def median(values: Floats) -> float:
-    """The lower median, at a tenth of the overhead of numpy's."""
+    """The lower median, at a tenth of the overhead of numpy's. It reorders the values."""
     middle = (len(values) - 1) // 2
-    return float(np.partition(values, middle)[middle])
+    values.partition(middle)
+    return float(values[middle])
+
+
+@kernel
+def _weights(edges: Integers, worth: float, variance: float) -> Floats:
+    """A fragment's ends are worth more than the rest."""
+    weights = np.empty(edges[-1])
+    weights[:] = worth / variance
+    for fragment in range(len(edges) - 1):
+        first, last = edges[fragment], edges[fragment + 1] - 1
+        weights[first] = weights[last] = (worth + 0.5 + 0.5 * (first == last)) / variance
+    return weights
 
 
 @kernel
@@ -157,8 +148,8 @@ def _is_strained(coefficients: Floats, least_rise: float, spacing: float) -> boo
     return False
 
 
-@kernel
-def _basis(share: float) -> tuple[float, float, float, float]:
+@inner
+def _basis(share: float) -> _Four:
     """The weights of a cell's four coefficients, `share` of the way through it."""
     rest = 1 - share
     first, last = rest * rest * rest * (1 / 6), share * share * share * (1 / 6)
@@ -182,63 +173,119 @@ def _sags(t: Floats, values: Floats, edges: Integers, lag: int) -> Floats:
 
 
 @kernel
-def _add_samples(
-    layout: Layout, matrix: Floats, vector: Floats, phase: Floats, values: Floats, weights: Floats, edges: Integers
-) -> None:
-    rows, base = layout.coefficient, layout.base
-    for fragment in range(len(edges) - 1):
-        offset = layout.offset[fragment]
-        for at in range(edges[fragment], edges[fragment + 1]):
-            cell, weight, value = int(phase[at]), weights[at], values[at]
-            basis = _basis(phase[at] - cell)
-            penalise(layout, matrix, cell, basis, weight)
-            for place in range(4):
-                row = rows[unsigned(cell + place)]
-                vector[unsigned(row)] += weight * basis[place] * value
-                if offset != NO_OFFSET:
-                    matrix[unsigned(base[offset] + row)] += weight * basis[place]
-            if offset != NO_OFFSET:
-                matrix[base[offset] + offset] += weight
-                vector[offset] += weight * value
-
-
-@kernel
-def _add_prior(
-    layout: Layout, matrix: Floats, stiffness: Floats, rise: float, bend: float, twist: float, offset: float
-) -> None:
+def _minimum(
+    layout: Layout,
+    phase: Floats,
+    values: Floats,
+    weights: Floats,
+    edges: Integers,
+    stiffness: Floats,
+    rise: float,
+    bend: float,
+    twist: float,
+    offset: float,
+) -> tuple[Floats, Floats, Floats]:
+    matrix, solution = np.zeros(layout.base[-1] + len(layout.base)), np.zeros(len(layout.base))
+    for fragment, row in enumerate(layout.offset):
+        low, high = edges[fragment], edges[fragment + 1]
+        _add_samples(layout, matrix, solution, phase[low:high], values[low:high], weights[low:high], row)
+        if row != NO_OFFSET:
+            matrix[layout.base[row] + row] += offset
     for at in range(len(layout.coefficient) - 1):
         penalise(layout, matrix, at, RISE, rise)
         if at >= 1:
             penalise(layout, matrix, at - 1, BEND, bend * stiffness[at])
         if at >= 2:
             penalise(layout, matrix, at - 2, TWIST, twist * stiffness[at - 1])
-    for row in layout.offset:
-        if row != NO_OFFSET:
-            matrix[layout.base[row] + row] += offset
-
-
-@kernel
-def _misses(
-    layout: Layout, solution: Floats, coefficients: Floats, phase: Floats, values: Floats, edges: Integers
-) -> Floats:
-    misses = _evaluate(coefficients, phase)[0]
-    for fragment in range(len(edges) - 1):
-        offset = 0.0 if layout.offset[fragment] == NO_OFFSET else solution[layout.offset[fragment]]
+    solve(layout, matrix.copy(), solution)
+    coefficients, misses = np.empty(len(layout.coefficient)), np.empty(len(phase))
+    for at in range(len(coefficients)):
+        coefficients[at] = solution[layout.coefficient[at]]
+    for fragment, row in enumerate(layout.offset):
+        shift = 0.0 if row == NO_OFFSET else solution[row]
         for at in range(edges[fragment], edges[fragment + 1]):
-            misses[at] = abs(misses[at] + offset - values[at])
-    return misses
+            misses[unsigned(at)] = abs(_spline(coefficients, phase[unsigned(at)])[0] + shift - values[unsigned(at)])
+    return matrix, coefficients, misses
+
+
+@inner
+def _add_samples(
+    layout: Layout, matrix: Floats, vector: Floats, phase: Floats, values: Floats, weights: Floats, offset: int
+) -> None:
+    """Of one fragment, whose offset has that row. The samples of a cell are summed in registers."""
+    at = 0
+    while at < len(phase):
+        cell = int(phase[at])
+        first = second = third = fourth = pull = plain = (0.0, 0.0, 0.0, 0.0)
+        while at < len(phase) and int(phase[unsigned(at)]) == cell:
+            basis, weight = _basis(phase[unsigned(at)] - cell), weights[unsigned(at)]
+            first, second = _plus(first, weight * basis[0], basis), _plus(second, weight * basis[1], basis)
+            third, fourth = _plus(third, weight * basis[2], basis), _plus(fourth, weight * basis[3], basis)
+            pull, plain = _plus(pull, weight * values[unsigned(at)], basis), _plus(plain, weight, basis)
+            at += 1
+        block = first, second, third, fourth
+        for later in range(4):
+            row = layout.coefficient[unsigned(cell + later)]
+            vector[unsigned(row)] += pull[later]
+            for earlier in range(later + 1):
+                column = layout.coefficient[unsigned(cell + earlier)]
+                matrix[unsigned(layout.base[unsigned(row)] + column)] += block[later][earlier]
+            if offset != NO_OFFSET:  # The four weights of a basis add up to one.
+                matrix[unsigned(layout.base[offset] + row)] += plain[later]
+                matrix[unsigned(layout.base[offset] + offset)] += plain[later]
+                vector[offset] += pull[later]
+
+
+@inner
+def _plus(sums: _Four, times: float, parts: _Four) -> _Four:
+    a, b, c, d = parts
+    return sums[0] + times * a, sums[1] + times * b, sums[2] + times * c, sums[3] + times * d
 
 
 @kernel
-def _evaluate(coefficients: Floats, phase: Floats) -> tuple[Floats, Floats]:
-    """The spline and its slope. A phase counts knots from the first."""
-    position, slope = np.empty(len(phase)), np.empty(len(phase))
-    for at in range(len(phase)):
-        cell = min(max(int(phase[at]), 0), len(coefficients) - 4)
-        share = phase[at] - cell
-        a, b = coefficients[unsigned(cell)], coefficients[unsigned(cell + 1)]
-        c, d = coefficients[unsigned(cell + 2)], coefficients[unsigned(cell + 3)]
-        basis = _basis(share)
-        position[at] = b + basis[0] * (a - b) + basis[2] * (c - b) + basis[3] * (d - b)
-        slope[at] = c - b + 0.5 * ((1 - share) ** 2 * (b - a - c + b) + share**2 * (d - c - c + b))
-    return position, slope
+def _add_guide(
+    layout: Layout,
+    matrix: Floats,
+    vector: Floats,
+    free: Floats,
+    guide: Floats,
+    start: float,
+    spacing: float,
+    last_phase: float,
+) -> None:
+    """As weak samples between the places where `free` enters and leaves the gap."""
+    points, step = len(guide), (guide[1] - guide[0]) / (len(guide) - 1)
+    phase, guided, misses, weights = np.empty(points), np.empty(points), np.empty(points), np.empty(points)
+    for at in range(points):
+        phase[at] = min(max((guide[0] + at * step - start) / spacing, 0.0), last_phase)
+    enters, leaves = _spline(free, phase[0])[0], _spline(free, phase[-1])[0]
+    guided[0], guided[-1] = enters, leaves
+    for at in range(1, points - 1):
+        guided[at] = enters + guide[at + 1] * (leaves - enters)
+    for at in range(1, points - 1):
+        misses[at] = guided[at] - _spline(free, phase[at])[0]
+        weights[at] = step / (_GUIDE_ERROR + _GUIDE_LAG * abs(guided[at + 1] - guided[at - 1]) / (2 * step)) ** 2
+    _add_samples(layout, matrix, vector, phase[1:-1], misses[1:-1], weights[1:-1], NO_OFFSET)
+
+
+@kernel
+def _evaluate(
+    coefficients: Floats, times: Floats, start: float, spacing: float, origin: float
+) -> tuple[Floats, Floats]:
+    position, speed = np.empty(len(times)), np.empty(len(times))
+    for at in range(len(times)):
+        value, slope = _spline(coefficients, (times[at] - start) / spacing)
+        position[at], speed[at] = value + origin, slope / spacing
+    return position, speed
+
+
+@inner
+def _spline(coefficients: Floats, phase: float) -> tuple[float, float]:
+    """Its value and slope. A phase counts knots from the first."""
+    cell = min(max(int(phase), 0), len(coefficients) - 4)
+    share = phase - cell
+    a, b = coefficients[unsigned(cell)], coefficients[unsigned(cell + 1)]
+    c, d = coefficients[unsigned(cell + 2)], coefficients[unsigned(cell + 3)]
+    basis = _basis(share)
+    value = b + basis[0] * (a - b) + basis[2] * (c - b) + basis[3] * (d - b)
+    return value, c - b + 0.5 * ((1 - share) ** 2 * (b - a - c + b) + share**2 * (d - c - c + b))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as unsigned  # As an index, it spares numba's check for a negative one.
 
-from lanestitch.association.jit import kernel
+from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import Floats, Integers
 
 NO_OFFSET = -1
@@ -68,7 +68,7 @@ def lay_out(cell: Integers, edges: Integers, coefficients: int) -> Layout:
     return Layout(coefficient, offset, first, base)
 
 
-@kernel
+@inner
 def penalise(layout: Layout, matrix: Floats, at: int, stencil: tuple[float, ...], weight: float) -> None:
     """Add to the cost `weight` times the square of `stencil`, applied to the coefficients from `at` on."""
     rows, base = layout.coefficient, layout.base
@@ -86,8 +86,8 @@ def solve(layout: Layout, matrix: Floats, vector: Floats) -> None:
         here, begin = base[row], first[row]
         for column in range(begin + 1, row):
             there, entry = base[column], matrix[unsigned(here + column)]
-            for inner in range(max(begin, first[column]), column):
-                entry -= matrix[unsigned(here + inner)] * matrix[unsigned(there + inner)]
+            for shared in range(max(begin, first[column]), column):
+                entry -= matrix[unsigned(here + shared)] * matrix[unsigned(there + shared)]
             matrix[unsigned(here + column)] = entry
         pivot, value = matrix[here + row], vector[row]
         for column in range(begin, row):
