@@ -18,8 +18,11 @@ _AROUND_CHANGE = 1.5  # Seconds within which the time of a change is known.
 
 
 @kernel
-def stamp(sketches: Records, views: Records, since: float, within: bool, votes: Records, rows: Floats) -> int:
-    """A row for each held track that ends at `since` or later: its place, and when it ends on the foremost clock."""
+def stamp(
+    sketches: Records, views: Records, since: float, within: bool, votes: Records, held: int
+) -> tuple[Integers, Floats]:
+    """The places of the `held` tracks, which end at `since` or later, and when each ends on the foremost clock."""
+    places, ends = np.empty(held, np.int64), np.empty(held)
     count, foremost, latest = 0, -math.inf, np.full(len(views), -math.inf)
     for view in views:
         foremost = max(foremost, view["offset"][CLOCK])
@@ -41,9 +44,9 @@ def stamp(sketches: Records, views: Records, since: float, within: bool, votes: 
             # One camera's tracks keep their order, even when its clock jumps.
             end = latest[number] = max(latest[number], end + (foremost - offset[CLOCK]))
         sketch["offset"][0], sketch["offset"][1], sketch["offset"][2] = offset
-        rows[count, 0], rows[count, 1] = place, end
+        places[count], ends[count] = place, end
         count += 1
-    return count
+    return places[:count], ends[:count]
 
 
 @kernel

@@ -9,10 +9,11 @@ import numpy as np
 from lanestitch.association.calibration import admission, layout
 from lanestitch.association.calibration.evidence import TOLERANCE
 from lanestitch.association.calibration.review import PATIENCE, SUSPECT, Review
-from lanestitch.association.calibration.sketches import LABELS, SKETCH, draw
+from lanestitch.association.calibration.sketches import LABELS, SKETCH, draw, extent
 from lanestitch.association.calibration.views import AT_SEAM, VIEW, assign, level
 from lanestitch.association.calibration.votes import MOST_VOTES, VOTE
 from lanestitch.association.calibration.watching import watch
+from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import NOBODY, Floats, Integers, Records
 
 _FIRST_MOMENTS = 2.0  # Seconds in which a head is a vehicle that was there already.
@@ -66,16 +67,16 @@ class Calibrator:
 
     def put_in_order(self) -> None:
         sketches = self.sketches
-        sketches[:] = sketches[np.lexsort((sketches["serial"], sketches["end"]))]
+        order = np.lexsort((sketches["serial"], sketches["end"]))
+        moved, plain = np.flatnonzero(order != np.arange(len(order))), sketches.view(f"V{SKETCH.itemsize}")
+        plain[moved] = plain[order[moved]]  # numpy would copy fields one by one.
 
     def learn(self, now: float, new: int) -> None:
         """From the `new` tracks that were observed since the last call, all of which end by `now`."""
         if not self.held:
             return
         if new:
-            self._note(self.sketches[-new:], now)
-        if new and (np.diff(self.sketches["end"][-new - 1 :]) < 0).any():
-            self.put_in_order()
+            self._note(new, now)
         if not math.isfinite(now):
             return
         if new and (now >= self.next_survey or now < self.wary_until):
@@ -87,7 +88,7 @@ class Calibrator:
             if not Review(sketches, views, began, now, self._within).run():
                 break
             assign(sketches, views)
-        if views["doubt"].max(initial=0.0) > 2 * SUSPECT:  # It may be a seam that has no view yet.
+        if max(views["doubt"].ravel().tolist(), default=0.0) > 2 * SUSPECT:  # It may be a seam that has no view yet.
             self.next_survey = min(self.next_survey, now + _SURVEY_EVERY / 4)
 
     def is_calm(self, now: float) -> bool:
@@ -100,12 +101,11 @@ class Calibrator:
 
         The tickets that are `ready` may end after `now`.
         """
-        sketches, rows = self.sketches, np.empty((self.held, 2))
-        admission.stamp(sketches, self.views, since, self._within, self._votes, rows)
-        places, ends = rows[:, 0].astype(np.int64), rows[:, 1]
+        sketches = self.sketches
+        places, ends = admission.stamp(sketches, self.views, since, self._within, self._votes, self.held)
         due = ends <= max(self._clear_until(now), now - min(PATIENCE, _EACH_TRACK * len(sketches)))
         if ready and self.is_calm(now):
-            ahead = np.isin(sketches["ticket"][places], list(ready))
+            ahead = np.array([ticket in ready for ticket in sketches["ticket"][places].tolist()], np.bool_)
             due |= ahead & self._stays_calm(places[ahead])
         places = places[due][ends[due].argsort(kind="stable")]
         sketches["node"][places] = np.arange(node, node + len(places))
@@ -133,15 +133,18 @@ class Calibrator:
         self._stop += count
         return self._store[self._stop - count : self._stop]
 
-    def _note(self, new: Records, now: float) -> None:
-        self.began = min(self.began, float(new["head"]["t"].min()))
-        low, high = float(new["head"]["x"].min()), float(new["tail"]["x"].max())
+    def _note(self, count: int, now: float) -> None:
+        began, low, high, in_order = extent(self.sketches, count)
+        self.began = min(self.began, began)
         if math.isfinite(now) and (low < self.low - _NEW_GROUND or high > self.high + _NEW_GROUND):
+            new = self.sketches[-count:]
             beyond = (new["head"]["x"] < self.low - _NEW_GROUND) | (new["tail"]["x"] > self.high + _NEW_GROUND)
             self.low, self.high, sources = min(self.low, low), max(self.high, high), new["camera"][beyond]
             # A source that has a view by name brings no new one, however far it sees.
             if not (sources.all() and np.isin(sources, self.views["camera"]).all()):
                 self._be_wary(now)
+        if not in_order:
+            self.put_in_order()
 
     def _survey(self, now: float) -> None:
         sketches, count = self.sketches, len(self.views)
@@ -179,17 +182,28 @@ class Calibrator:
 
     def _clear_until(self, now: float) -> float:
         """No offset is in doubt for the tracks that ended by this time."""
-        views = self.views
-        young = np.maximum(views["found"], views["changed"][:, 0]) > now - PATIENCE
-        if now < self.wary_until or (young.any() and _unsettled(views)[young].any()):
+        return -math.inf if now < self.wary_until else _undoubted_until(self.views, float(now))
+
+
+@kernel
+def _undoubted_until(views: Records, now: float) -> float:
+    until = now
+    for number in range(len(views)):
+        view = views[number]
+        if max(view["found"], view["changed"][0]) > now - PATIENCE and _is_unsettled(views, number):
             return -math.inf
-        doubt = views["doubt"]
-        return float(np.maximum(views["doubt_since"], now - _EACH_NAT * doubt)[doubt > SUSPECT].min(initial=now))
+        for where in range(2):
+            if view["doubt"][where] > SUSPECT:
+                until = min(until, max(view["doubt_since"][where], now - _EACH_NAT * view["doubt"][where]))
+    return until
 
 
-def _unsettled(views: Records) -> Records:
-    """Which seams have traffic, and too few votes as yet. One whose cameras agree needs fewer."""
-    agrees = (abs(np.diff(views["offset"], axis=0, prepend=0.0)) < np.divide(TOLERANCE, 2)).all(axis=1)
-    needed = np.where(agrees & (views["changed"][:, 0] == -math.inf), _SETTLED / 4, _SETTLED)
-    unsettled: Records = (views["heads"][:, AT_SEAM] > 0) & (views["evidence"]["count"] < needed)
-    return unsettled
+@inner
+def _is_unsettled(views: Records, number: int) -> bool:
+    """Whether a seam has traffic, and too few votes as yet. One whose cameras agree needs fewer."""
+    view = views[number]
+    agrees = view["changed"][0] == -math.inf
+    for part in range(3):
+        upstream = views[number - 1]["offset"][part] if number else 0.0
+        agrees &= abs(view["offset"][part] - upstream) < TOLERANCE[part] / 2
+    return bool(view["heads"][AT_SEAM] > 0 and view["evidence"]["count"] < (_SETTLED / 4 if agrees else _SETTLED))

@@ -10,6 +10,7 @@ from lanestitch.association.calibration.search import search, search_across
 from lanestitch.association.calibration.views import AT_SEAM, INSIDE
 from lanestitch.association.calibration.votes import MOST_VOTES, TELLING_GAP, VOTE, poll_all
 from lanestitch.association.calibration.watching import heads_since
+from lanestitch.association.jit import kernel
 from lanestitch.association.solver.graph import Floats, Integers, Records
 
 SUSPECT = 3.5
@@ -37,19 +38,16 @@ class Review:
     def run(self) -> bool:
         """Returns whether an offset has changed. The heads that it concerns are then to be judged again."""
         views, now, changed = self._views, self._now, False
-        lost = views["unmatched"][:, AT_SEAM] > LOST
-        apart = views["begin"] - np.append(math.inf, views["end"][:-1]) > _FAR
-        unknown = (views["known"] == 0) & ((views["heads"][:, AT_SEAM] >= _FEWEST_HEADS) | apart)
-        for number in np.flatnonzero((views["doubt"] > _ALARM).any(axis=1) | unknown | lost).tolist():
+        for number, unknown, lost in _suspects(views).tolist():
             view = views[number]
             if view["next_search"] > now:
                 pass
-            elif unknown[number]:
+            elif unknown:
                 view["next_search"] = now + min((now - view["found"]) / 10, _LATER)
                 changed |= self._find(number)
-            elif self._explain(number, bool(lost[number])):
+            elif self._explain(number, bool(lost)):
                 return True
-            if view["doubt"][AT_SEAM] > _ALARM or lost[number]:
+            if view["doubt"][AT_SEAM] > _ALARM or lost:
                 self._trouble(view)
         return changed
 
@@ -140,6 +138,20 @@ class Review:
         since = view["doubt_since"][AT_SEAM] if view["doubt"][AT_SEAM] else self._now
         ongoing = view["troubled"][1] > since - PATIENCE
         view["troubled"] = min(view["troubled"][0], since) if ongoing else since, self._now
+
+
+@kernel
+def _suspects(views: Records) -> Integers:
+    """A row for each view that needs a look: its number, and whether its seam is yet to be found, or is lost."""
+    rows, count = np.empty((len(views), 3), np.int64), 0
+    for number in range(len(views)):
+        view = views[number]
+        apart = number > 0 and view["begin"] - views[number - 1]["end"] > _FAR
+        unknown = not view["known"] and (view["heads"][AT_SEAM] >= _FEWEST_HEADS or apart)
+        lost = view["unmatched"][AT_SEAM] > LOST
+        rows[count, 0], rows[count, 1], rows[count, 2] = number, unknown, lost
+        count += unknown or lost or max(view["doubt"][AT_SEAM], view["doubt"][INSIDE]) > _ALARM
+    return rows[:count]
 
 
 def _learn_again(view: Records, since: float) -> None:

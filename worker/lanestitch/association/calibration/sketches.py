@@ -59,6 +59,17 @@ def draw(sketches: Records, start: int, serial: int, samples: Floats, sizes: Int
         _trace(sketch, t, x, y)
 
 
+@kernel
+def extent(sketches: Records, count: int) -> tuple[float, float, float, bool]:
+    """Of the last `count`: the earliest time, the least and the greatest x, and whether they are in order."""
+    began, low, high, in_order = np.inf, np.inf, -np.inf, True
+    for place in range(len(sketches) - count, len(sketches)):
+        head, tail = sketches[place]["head"], sketches[place]["tail"]
+        began, low, high = min(began, head["t"]), min(low, head["x"]), max(high, tail["x"])
+        in_order &= sketches[place]["end"] >= sketches[max(place - 1, 0)]["end"]
+    return began, low, high, in_order
+
+
 @inner
 def passing(sketch: Record, time: float) -> tuple[float, float, float, float]:
     """The time, x, y and speed of the point on a track's last stretch that is nearest to `time`."""

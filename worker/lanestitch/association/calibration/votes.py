@@ -57,9 +57,10 @@ def poll(sketches: Records, views: Records, place: int, seen_by: int, within: bo
         earlier = sketches[other]
         if earlier["end"] > latest or count == len(votes):
             break
-        if not -_BEHIND < head["x"] - earlier["tail"]["x"] < _AHEAD or other == place or not earlier["tail_votes"]:
-            continue
-        if earlier["torn"] or earlier["view"] > seen_by - (not within):
+        # Few pass, and which do cannot be foretold, so they take one branch.
+        ahead = head["x"] - earlier["tail"]["x"]
+        near = (ahead > -_BEHIND) & (ahead < _AHEAD) & (earlier["view"] <= seen_by - (not within)) & (other != place)
+        if not near & earlier["tail_votes"] & ~earlier["torn"]:
             continue
         own = offset_at(views[earlier["view"]], earlier["head"]["t"])
         if earlier["view"] == seen_by and earlier["head"]["t"] >= head["t"]:
