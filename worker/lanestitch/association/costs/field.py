@@ -7,6 +7,8 @@ second of phase, its pace, and the sum of that is how far the hidden one has com
 
 import math
 
+from numpy import uint64 as unsigned
+
 from lanestitch.association.jit import inner
 from lanestitch.association.solver.graph import Floats, Integers, Record, Records, at
 
@@ -91,19 +93,18 @@ def _testify(track: Record, head: Record, model: Record, field: Floats) -> None:
     knot, stride = 0, 2 if track["step"] < 0.7 else 1  # A second at a time is enough.
     while knot + 1 < track["knots"] and earlier > 0:
         before, knot = knot, min(knot + stride, track["knots"] - 1)
-        offset = start + path[knot, 0]
+        offset = start + path[unsigned(knot), 0]
         later = lead - knot * track["step"] - offset * slowness
         distance = max(offset, -offset - _HIDDEN, 0.0)
-        in_lane = abs(path[knot, 1] - head["y"]) < _HALF_LANE
+        in_lane = abs(path[unsigned(knot), 1] - head["y"]) < _HALF_LANE
         is_seen = not track["unseen"] & (1 << knot | 1 << before)
-        if later < min(len(field), earlier) and distance < FARTHEST_WITNESS and in_lane and is_seen:
-            pace = (path[knot, 0] - path[before, 0]) / (earlier - later)
+        if (later < min(len(field), earlier)) & (distance < FARTHEST_WITNESS) & in_lane & is_seen:
+            pace = (path[unsigned(knot), 0] - path[unsigned(before), 0]) / (earlier - later)
             closeness = model["witness_range"] ** 2 / (model["witness_range"] ** 2 + distance**2)
             for phase in range(int(max(later, 0)), math.ceil(min(earlier, len(field)))):
                 weight = trust * closeness * (min(earlier, phase + 1) - max(later, phase))
-                field[phase, 0] += weight
-                field[phase, 1] += weight * pace
-                field[phase, 2] += weight * pace * pace
+                row = field[unsigned(phase)]
+                row[0], row[1], row[2] = row[0] + weight, row[1] + weight * pace, row[2] + weight * pace * pace
         earlier = later
 
 

@@ -44,6 +44,8 @@ def link_cost(
         motion += model["gap_cost"] + model["gap_decay"] * math.log1p(
             abs(b["head"]["t"] - a["tail"]["t"]) / model["gap_scale"]
         )
+    if motion > model["hopeless"] and not learn:
+        return motion
     return motion + likeness_cost(nodes, tracks, first, tail, b, site, model, learn)
 
 
@@ -64,8 +66,8 @@ def likeness_cost(
             # The chain may yet be rerouted, and must not lend a car's size to a truck.
             if not abs(track["size"][which] - at(tracks, number)["size"][which]) < _UNLIKE:
                 break
-            total += size_weight(track, site, model) * track["size"][which]
-            weight += size_weight(track, site, model)
+            worth = size_weight(track, site, model)
+            total, weight = total + worth * track["size"][which], weight + worth
             member = ENTER if at(nodes, member)["choice"] == member else at(nodes, member)["choice"]
         if weight and not math.isnan(b["size"][which]):
             error = b["size"][which] - total / weight

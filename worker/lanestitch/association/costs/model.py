@@ -95,6 +95,7 @@ class Model(NamedTuple):
     # Pruning and settling.
     certain: float = 10.0  # A link this cheap ends the search across longer gaps.
     likely: float = 16.0  # One this cheap ends the search far upstream.
+    hopeless: float = 32.0  # Motion this dear loses to an exit and an entry, however alike the two are.
     spread: float = 16.0  # A link this much dearer than a head's best is dropped.
     reach: float = 16.0  # A rerouting this dear is taken never to happen.
     rival: float = 6.0  # The cheapest link that the next segment is likely to hold, at the edge;
@@ -104,7 +105,9 @@ class Model(NamedTuple):
     temperature: float = 1.0  # Divides a link's margin, for its confidence.
 
     def as_records(self) -> Records:
-        return np.array([tuple(self)], np.dtype([(name, "f8") for name in self._fields]))
+        return np.array([tuple(self)], _RECORD)
 
 
 MODEL = Model()
+# One for all windows: numba would compare an equal one, field by field, at every call.
+_RECORD = np.dtype([(name, "f8") for name in Model._fields])

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy import uint64 as unsigned
 
 from lanestitch.association.jit import inner
 from lanestitch.association.solver.graph import NOBODY, Integers, Record, Records, at
@@ -45,8 +46,7 @@ def nearby(
         other = buckets[bucket % _BUCKETS]
         while other >= first and count < len(found) and at(spots, other)["latest"] >= since:
             spot = at(spots, other)
-            if spot["t"] >= since and low <= spot["x"] < high:
-                found[count] = other
-                count += 1
+            found[unsigned(count)] = other  # With no branch, as none could be foretold.
+            count += (spot["t"] >= since) & (low <= spot["x"]) & (spot["x"] < high)
             other = spot["neighbour"]
     return count

@@ -53,7 +53,7 @@ def find_dark(nodes: Records, tracks: Records, first: int, end: int, now: float,
         for number in range(first, end):
             track = at(tracks, number)
             if track["head"]["t"] <= now and track["tail"]["t"] > since and _is_vehicle(nodes, tracks, first, number):
-                _light(track, now, low, seen, passed)
+                _light(track, since if since > now - _MEMORY else -np.inf, now, low, seen, passed)
         if _next_unseen(seen, loose, now - _UNSEEN_FOR[0], 0)[0] == NOBODY:
             return found[:0]
     for unseen_for in _UNSEEN_FOR:
@@ -166,10 +166,12 @@ def _loose_ends(
 
 
 @inner
-def _light(track: Record, now: float, low: float, seen: Floats, passed: Floats) -> None:
-    """Count this track in each cell that it was in by `now`, and raise the time at which that was last seen."""
-    head, before = track["head"], track["head"]["x"]
-    for knot in range(1, track["knots"]):
+def _light(track: Record, since: float, now: float, low: float, seen: Floats, passed: Floats) -> None:
+    """Count this track in each cell that it was in from `since` to `now`, and raise the time when it was last seen."""
+    head = track["head"]
+    skipped = int(max((since - head["t"]) / track["step"] - 1, 0.0))
+    before = head["x"] + track["path"][skipped, 0] if skipped else head["x"]
+    for knot in range(skipped + 1, track["knots"]):
         time = min(head["t"] + knot * track["step"], now)
         x = head["x"] + track["path"][knot, 0] if time < now else position(track, now)[0]
         for cell in range(int(max((before - low) / _CELL, 0)), int(min((x - low) / _CELL + 1, len(seen)))):

@@ -11,6 +11,7 @@ the ring, so a restored graph goes on exactly as the original would.
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy import uint64 as unsigned
 from numpy.typing import NDArray
 
 from lanestitch.association.jit import inner
@@ -59,7 +60,7 @@ Floats: TypeAlias = NDArray[np.float64]
 @inner
 def at(ring: Records, number: int) -> Record:
     """The record of a node in any ring whose length is a power of two."""
-    return ring[number & (len(ring) - 1)]
+    return ring[unsigned(number & (len(ring) - 1))]
 
 
 @inner

@@ -175,10 +175,9 @@ def _offer_across_gaps(
     for place in range(offered, len(near)):
         other = near[place]
         tail = at(tracks, other)["tail"]
-        before = other < number and tail["t"] < since
-        if not before or not can_reach(tail, head) or not _may_follow(nodes, tracks, start, other, number):
+        if not _may_follow(nodes, tracks, start, other, number) or _is_spoken_for(nodes, tracks, other, number, model):
             continue
-        if not _is_spoken_for(nodes, tracks, other, number, model):
+        if other < number and tail["t"] < since and can_reach(tail, head):
             # The candidates gather at the front.
             near[place], near[count] = near[count], other
             count += 1
@@ -194,9 +193,9 @@ def _offer_across_gaps(
 def _may_follow(nodes: Records, tracks: Records, start: int, tail: int, head: int) -> bool:
     """Nodes from `start` on are being costed together, and will be live."""
     earlier, later, node = at(tracks, tail), at(tracks, head), at(nodes, tail)
-    if later["continued"] or earlier["tail"]["t"] > later["tail"]["t"] or not may_meet(earlier, later):
+    if not (node["tail_live"] or tail >= start) or node["open_until"] < later["head"]["t"] or later["continued"]:
         return False
-    return bool(node["open_until"] >= later["head"]["t"] and (node["tail_live"] or tail >= start))
+    return bool(earlier["tail"]["t"] <= later["tail"]["t"] and may_meet(earlier, later))
 
 
 @inner

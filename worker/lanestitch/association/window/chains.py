@@ -24,7 +24,8 @@ def release(
 ) -> Integers:
     """Clean the graph and mark the runs that are ready, and have no node that is marked in the ring `held`.
 
-    Returns one row for each of their nodes: its number, choice, taker and margin, and whether it ends its run.
+    Returns one row for each of their nodes: its number, choice, taker and margin, whether it ends its run, and whether
+    the links into it and out of it are left to a later stage.
     """
     oldest, end = first, first + len(states)
     while oldest < end and at(tracks, oldest)["released"]:
@@ -32,7 +33,7 @@ def release(
     clean_graph(nodes, oldest, states[oldest - first :], round(NAT * models[0]["reach"]))
     if has_neighbours:
         reopen(nodes, tracks, oldest, end, held, sites[0], models[0])
-    rows = np.empty((end - oldest, 5), np.int64)
+    rows = np.empty((end - oldest, 7), np.int64)
     filled = 0
     for start in range(oldest, end):
         if _is_final(nodes, tracks, start) and _starts_run(nodes, tracks, oldest, start):
@@ -59,8 +60,9 @@ def retire(nodes: Records, tracks: Records, first: int, end: int, before: float)
         # A run that ends at a frozen link is released with it, or waits for an earlier node that is counted here.
         if track["tail"]["t"] < earliest_end and (not _is_final(nodes, tracks, number) or node["taker"] == NOBODY):
             earliest_end = track["tail"]["t"]
-        may_start = node["head_live"] or track["reopened"] or node["choice"] in (ENTER, number)
-        if track["head"]["t"] < earliest_start and may_start:
+        if track["head"]["t"] < earliest_start and (
+            node["head_live"] or track["reopened"] or node["choice"] in (ENTER, number)
+        ):
             earliest_start = track["head"]["t"]
     while first < end and at(tracks, first)["released"] and at(tracks, first)["tail"]["t"] < before:
         first += 1
@@ -106,7 +108,8 @@ def _read_run(
         node, track = at(nodes, number), at(tracks, number)
         whole = node["taker"] == NOBODY or node["taker"] == number
         long = track["tail"]["t"] - at(tracks, start)["head"]["t"] >= run_span
-        last = whole or long or at(tracks, node["taker"])["reopened"]
+        rows[filled, 5], rows[filled, 6] = track["reopened"], not whole and at(tracks, node["taker"])["reopened"]
+        last = whole or long or rows[filled, 6] != 0
         rows[filled, 0], rows[filled, 1], rows[filled, 2] = number, node["choice"], node["taker"]
         rows[filled, 3], rows[filled, 4] = tempered_margin(node, node["margin"], model), last
         filled += 1

@@ -10,7 +10,7 @@ from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import ENTER, NOBODY, Integers, Record, Records, at
 from lanestitch.association.window.candidates import LONGEST_LINK, SHORT_GAP, WITNESS_TIME, is_surely_taken
 from lanestitch.association.window.cleaning import CLOSED, EXPIRED, OPEN
-from lanestitch.association.window.new_nodes import FAST_GAP, longest_gap
+from lanestitch.association.window.new_nodes import FAST_GAP, SLOW, longest_gap
 
 SOURCE = np.dtype([("origin", "i8"), ("low", "f8"), ("high", "f8"), ("horizon", "f8")])
 """Between which x the nodes of one origin usually lie, and the time before which no later one starts."""
@@ -51,11 +51,11 @@ def judge_tails(
         if len(sources) and not is_stray and (track["tail"]["x"] > way_out or not _is_loose(nodes, tracks, number)):
             own, around = _horizons(track, sources, horizon)
         waited, is_open = own - track["tail"]["t"], node["open_until"] >= own
+        if is_open and waited > SHORT_GAP and not is_stray:
+            is_open = not (_is_spoken_for(nodes, tracks, number, own, models[0]) or _has_left(track, waited, sites[0]))
         if is_open and waited > FAST_GAP and is_stub(track):
             speed = _slowest_around(tracks, spots, buckets, first, track["tail"], found)
             is_open = waited <= longest_gap(speed, node["open_until"] - track["tail"]["t"])
-        if is_open and waited > SHORT_GAP and not is_stray:
-            is_open = not (_is_spoken_for(nodes, tracks, number, own, models[0]) or _has_left(track, waited, sites[0]))
         states[number - first] = OPEN if is_open else EXPIRED if node["expires"] < around else CLOSED
     return states
 
@@ -113,4 +113,6 @@ def _slowest_around(
     for other in found[:count]:
         if not is_stub(at(tracks, other)):
             slowest, vehicles = min(slowest, at(tracks, other)["tail"]["speed"]), vehicles + 1
+            if vehicles >= _FEWEST and slowest <= SLOW:
+                break  # A slower one would allow no longer a gap.
     return slowest if vehicles >= _FEWEST else 0.0

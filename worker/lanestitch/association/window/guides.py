@@ -65,8 +65,10 @@ def _shares(
         for cell in range(cells):
             speed = max(tail["speed"] + (head["speed"] - tail["speed"]) * (cell + 0.5) / cells, 0.0)
             pace[cell], weight[cell] = _OWN_WEIGHT * speed * wave / (speed + wave), _OWN_WEIGHT
-        for number in found[:count]:
-            _testify(at(tracks, number), tail, head, model, width, place, pace, weight)
+        witnesses, count = found[:count], 0
+        for number in witnesses:
+            found[count] = number
+            count += _testify(at(tracks, number), tail, head, model, width, place, pace, weight)
         witnessed = 0
         for cell in range(cells):
             pace[cell] /= weight[cell]
@@ -88,13 +90,13 @@ def _shares(
 @inner
 def _testify(
     track: Record, tail: Record, head: Record, model: Record, width: float, place: Floats, pace: Floats, weight: Floats
-) -> None:
-    """Add one witness to the weighted sums of pace, in each cell of phase."""
+) -> bool:
+    """Add one witness to the weighted sums of pace, in each cell of phase. Returns whether it saw anything."""
     path, wave, way = track["path"], model["wave_speed"], head["x"] - tail["x"]
     start, origin = track["head"]["t"] - tail["t"], track["head"]["x"] - tail["x"]
     if origin > way + _FARTHEST or start > len(pace) * width + _FARTHEST / wave:
-        return
-    stride = 2 if track["step"] < 0.7 else 1  # A second at a time is enough.
+        return False
+    saw, stride = False, 2 if track["step"] < 0.7 else 1  # A second at a time is enough.
     for knot in range(0, track["knots"] - 1, stride):
         then = min(knot + stride, track["knots"] - 1)
         behind, ahead = origin + path[knot, 0], origin + path[then, 0]
@@ -105,11 +107,13 @@ def _testify(
         closes = (start + then * track["step"] + ahead / wave) / width
         if (closes - opens) * width < 0.2 or closes <= 0 or opens >= len(pace):
             continue
+        saw = True
         for cell in range(int(max(opens, 0)), math.ceil(min(closes, len(pace)))):
             distance = (behind + ahead - place[cell] - place[cell + 1]) / 2
             share = (min(closes, cell + 1) - max(opens, cell)) / (1 + (distance / model["witness_range"]) ** 2)
             weight[cell] += share
             pace[cell] += share * (ahead - behind) / ((closes - opens) * width)
+    return saw
 
 
 @inner

@@ -9,7 +9,7 @@ from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import NOBODY, Floats, Integers, Records, add_node, at
 
 FAST_GAP = 12.0  # Seconds.
-_SLOW, _FAST = 45.0, 75.0  # Feet a second.
+SLOW, _FAST = 45.0, 75.0  # Feet a second.
 
 
 class Traits(NamedTuple):
@@ -36,14 +36,16 @@ class Traits(NamedTuple):
 
 
 @kernel
-def describe_nodes(tracks: Records, start: int, samples: Floats, sizes: Integers, traits: Floats) -> None:
+def describe_nodes(
+    tracks: Records, start: int, samples: Floats, sizes: Integers, traits: Floats, log_unit: float
+) -> None:
     """Number nodes from `start`. Each has its share of the rows t, x and y in `samples`, and a row of `traits`."""
     high = 0
     for index in range(len(sizes)):
         track, row, low, high = at(tracks, start + index), traits[index], high, high + sizes[index]
         describe(track, samples[0, low:high], samples[1, low:high], samples[2, low:high])
-        track["size"][0], track["size"][1], track["weight"], track["kind"] = row[0], row[1], row[2], row[3]
-        track["length"] = math.exp(row[0])
+        track["size"][0], track["size"][1] = row[0] + log_unit, row[1] + log_unit
+        track["length"], track["weight"], track["kind"] = math.exp(row[0] + log_unit), row[2], row[3]
         track["optional"], track["origin"], track["doubted"] = row[4], row[5], row[6]
         track["continued"], track["continues"], track["cut"] = row[7], row[8], row[9]
 
@@ -74,5 +76,5 @@ def enter_nodes(
 @inner
 def longest_gap(speed: float, max_gap: float) -> float:
     """A vehicle at highway speed cannot stop inside a blind stretch, so its tail needs no jam's gap."""
-    slowness = min(1.0, max(0.0, (_FAST - speed) / (_FAST - _SLOW)))
+    slowness = min(1.0, max(0.0, (_FAST - speed) / (_FAST - SLOW)))
     return min(max_gap, FAST_GAP + slowness * max(0.0, max_gap - FAST_GAP))

@@ -24,6 +24,7 @@ from lanestitch.association.window.new_nodes import Traits, describe_nodes, ente
 from lanestitch.association.window.rings import doubled, give_back_unused, whole
 
 _FIRST_CAPACITY = 64
+_GIVE_BACK_EVERY = 128  # Nodes.
 
 
 class Run(NamedTuple):
@@ -76,8 +77,7 @@ class Window:
         """
         self._make_room(len(sizes))
         rows = np.fromiter(chain.from_iterable(traits), np.float64).reshape(len(traits), -1)
-        rows[:, :2] += math.log(unit)
-        describe_nodes(self.tracks, self.end, samples, sizes, rows)
+        describe_nodes(self.tracks, self.end, samples, sizes, rows, math.log(unit))
         self._enter(len(sizes))
 
     def adopt_nodes(self, tracks: Records) -> None:
@@ -90,7 +90,9 @@ class Window:
         """Cost the newest `count` nodes."""
         proposals, start = np.zeros(count, PROPOSAL), self.end - count
         rings = (self.nodes, self.tracks, self._spots, self._buckets)
-        propose(*rings, self.first, start, self._max_gap, self.sites, self._models, proposals)
+        # A user's cost may favour any link.
+        models = model.MODEL._replace(hopeless=math.inf).as_records() if link_cost else self._models
+        propose(*rings, self.first, start, self._max_gap, self.sites, models, proposals)
         if link_cost:
             for number, proposal in enumerate(proposals, start):
                 for offers in proposal["links"], proposal["duplicates"]:
@@ -119,7 +121,7 @@ class Window:
         released = chains.release(*live[:3], states, run_span, self.has_neighbours, held, *known)
         if not len(released):
             return []
-        numbers, choices, takers, margins, lasts = released.T.tolist()
+        numbers, choices, takers, margins, lasts, open_into, open_out = released.T.tolist()
         confidences = [1.0 if margin == MAX_MARGIN else confidence_of(margin) for margin in margins]
         guided = guides(self.tracks, self._spots, self._buckets, self.first, released, self._models)
         runs, low = [], 0
@@ -131,8 +133,9 @@ class Window:
             if predecessor is None:
                 confidences[low] = None
             continues = takers[high - 1] != NOBODY and not left_out
-            guests, own = self._guests_of(nodes), tuple(guided[node] for node in nodes if node in guided)
-            reopened = self._is_reopened(nodes[0]), continues and self._is_reopened(takers[high - 1])
+            guests = self._guests_of(nodes)
+            own = tuple(guided[node] for node in nodes if node in guided) if guided else ()
+            reopened = open_into[low] == 1, open_out[high - 1] == 1
             runs.append(Run(nodes, confidences[low:high], guests, predecessor, continues, left_out, reopened, own))
             low = high
         return runs
@@ -145,8 +148,8 @@ class Window:
         needed, held_end, held_start = self.darkness.bounds()
         before = min(horizon - self._max_gap - WITNESS_TIME, needed)
         first, earliest_end, earliest_start = chains.retire(self.nodes, self.tracks, self.first, self.end, before)
-        if first != self.first:
-            self.first = first
+        was_first, self.first = self.first, first
+        if first // _GIVE_BACK_EVERY != was_first // _GIVE_BACK_EVERY:
             self._give_back_unused()
         if not len(self):
             self.darkness.rest()
@@ -184,16 +187,14 @@ class Window:
         enter_nodes(*rings, self.first, self.end, self.end + count, self._max_gap, self._reroute_for)
         self.end += count
 
-    def _is_reopened(self, number: int) -> bool:
-        return bool(self.tracks["reopened"][number % len(self.tracks)])
-
     def _give_back_unused(self) -> None:
         for ring in self.nodes, self.tracks:
             give_back_unused(ring, self.first, self.end)
 
     def _guests_of(self, hosts: list[int]) -> list[int]:
         found: list[int] = []
-        while hosts := [guest for host in self.guests.keys() & hosts for guest in self.guests.pop(host)]:
+        while not self.guests.keys().isdisjoint(hosts):
+            hosts = [guest for host in hosts for guest in self.guests.pop(host, ())]
             found += hosts
         return sorted(found)
 
