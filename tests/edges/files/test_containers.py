@@ -14,7 +14,7 @@ from lanestitch.edges.files import containers, open_writer
 from lanestitch.errors import LanestitchError
 from lanestitch.stream.records.public import Finish, Fragment, ProgressMark, Roster
 from lanestitch.stream.wire.avro import schema
-from lanestitch.stream.wire.generated import write_long
+from lanestitch.stream.wire.longs import write_long
 from tests.edges.files.support import START, arrivals, document, read, save, traffic
 
 OURS = json.loads(schema("fragment").text)

@@ -85,10 +85,8 @@ def test_files_are_few_and_go_with_their_values(files):
         stored[key] = bytes(100)
         stored.pop(key - 5000, None)
     assert sum(not file.closed for file in files) < 10
-    claim = stored.claim(15_000)
+    assert stored[15_000] == bytes(100)
     stored.clear()
-    assert claim() == bytes(100)
-    del claim
     assert all(file.closed for file in files)
 
 

@@ -13,7 +13,7 @@ import pytest
 from lanestitch.stream.wire.avro import header_of
 from lanestitch.stream.wire.avro_reader import Malformed, bounded_reader
 from lanestitch.stream.wire.canonical import canonical
-from lanestitch.stream.wire.generated import write_long
+from lanestitch.stream.wire.longs import write_long
 from tests.stream.wire.examples import BILLION, header, plain, written
 
 VALUES = {

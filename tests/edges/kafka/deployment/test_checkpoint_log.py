@@ -87,3 +87,15 @@ def test_a_commit_record_from_a_newer_release_is_refused():
     golden = bytes.fromhex(GOLDEN)
     with pytest.raises(CheckpointError, match="version 2, from a newer release"):
         Commit.decode(golden[:10] + b"\x04" + golden[11:])
+
+
+def test_small_entries_that_outlive_the_large_do_not_make_a_restore_read_those():
+    partition, fresh = Partition(1 << 20), 0
+    for number in range(1000):
+        changes = {f"a/items/{number}": bytes(20_000), f"a/items/{number - 200}": None}
+        partition.commit(changes | {f"a/identities/{number}": bytes(200), f"a/identities/{number - 700}": None})
+        fresh += 20_200
+    read = sum(len(value or b"") for _, (_, value) in partition.tail()[1])
+    assert read < 1.4 * sum(map(len, partition.live.values()))
+    assert partition.restore() == partition.live
+    assert sum(len(value or b"") for _, value in partition.records) < 1.05 * fresh

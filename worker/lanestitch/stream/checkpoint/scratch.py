@@ -11,7 +11,7 @@ import struct
 import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
-from functools import cache, partial
+from functools import cache
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -67,7 +67,16 @@ class Store(MutableMapping[Key, Value]):
         return key in self._young or key in self._old or key in self._slips or key in self._deferred
 
     def __getitem__(self, key: Key) -> Value:
-        return self._young[key] if key in self._young else self.claim(key)()
+        if key in self._young:
+            return self._young[key]
+        if key in self._slips:
+            number, offset, length = _SLIP.unpack(self._slips[key])
+            return self._files[number].load(offset, length)  # type: ignore[no-any-return]
+        if key in self._old:
+            return self._old[key]
+        keys, make = self._deferred[key]
+        self.update([each for each in zip(keys, make(), strict=True) if each[0] in self._deferred])
+        return self[key]
 
     def __setitem__(self, key: Key, value: Value) -> None:
         if key in self:
@@ -101,17 +110,6 @@ class Store(MutableMapping[Key, Value]):
         self._deferred.update(dict.fromkeys(keys, (keys, make)))
         if self._touched is not None:
             self._touched.update(keys)
-
-    def claim(self, key: Key) -> Callable[[], Value]:
-        """A way to get the value later, even once its key has been deleted."""
-        if key in self._deferred:
-            keys, make = self._deferred[key]
-            self.update([each for each in zip(keys, make(), strict=True) if each[0] in self._deferred])
-        if key in self._slips:
-            number, offset, length = _SLIP.unpack(self._slips[key])
-            return partial(self._files[number].load, offset, length)
-        value = self._young[key] if key in self._young else self._old[key]
-        return lambda: value
 
     def _age(self) -> None:
         try:

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import partial
+from operator import itemgetter
 
 from lanestitch.stream.checkpoint.entries import Checkpoint, Datum, Singles, Stored
 from lanestitch.stream.corridor.drafts import Draft
@@ -17,6 +18,7 @@ from lanestitch.stream.wire.handoff import Census, State
 from lanestitch.stream.wire.pieces import decode_piece, encode_piece
 
 _PIECE_NAME = ("segment", "number", "partition")
+_rank_of = itemgetter(*_PIECE_NAME)
 
 
 class RoadCheckpoint:
@@ -63,16 +65,19 @@ class RoadCheckpoint:
             if row["finished"]:
                 census = Census(row["partitions"], tuple(row["segments"]), True, row["finish"])
                 road.finishes.adopt(row["partition"], census, row["lapsed"], now)
+        ranks = {}
         for ticket, entry in stored["items"].items():
             decode = partial(_piece_in, stored["items"], ticket)
-            stage.keep_stored([ticket], entry["fragments"] or decode()[0].size, decode)
+            facts = entry if entry["piece"] else _facts_of(*decode())  # Version 1 has none.
+            stage.keep_stored([ticket], facts["fragments"], decode)
+            ranks[ticket] = _rank_of(facts["piece"])
         self._graph.restore(state["stage"], stored)
-        stage.unfinished = {stage.item(node).rank: node for node in stage.window.awaiting_successor()}
+        stage.unfinished = {ranks[stage.tickets[node]]: node for node in stage.window.awaiting_successor()}
         road.drafts.adopt({key: self._draft(key, entry) for key, entry in stored["draft"].items()})
 
     def _item_entry(self, ticket: int) -> Datum:
         piece = self._road.stage.items[ticket]
-        return {"tickets": [ticket], "content": encode_piece(piece), "fragments": piece.size}
+        return {"tickets": [ticket], "content": encode_piece(piece)} | _facts_of(piece)
 
     def _draft_entry(self, key: int) -> Datum:
         draft = self._road.drafts.open[key]
@@ -81,7 +86,7 @@ class RoadCheckpoint:
             "vehicle": draft.number,
             "home": draft.home,
             "ending": draft.ending.value,
-            "awaits": draft.awaits and dict(zip(_PIECE_NAME, draft.awaits, strict=True)),
+            "awaits": draft.awaits,
             "legs": [{"ticket": ticket, "confidence": into, "duplicates": more} for ticket, into, more in draft.legs],
         }
 
@@ -90,11 +95,15 @@ class RoadCheckpoint:
         draft = Draft(entry["vehicle"], entry["home"]) if is_numbered else self._road.drafts.new(-1 - key)
         draft.legs = [(leg["ticket"], leg["confidence"], leg["duplicates"]) for leg in entry["legs"]]
         draft.ending = Ending(entry["ending"])
-        if name := entry["awaits"]:
-            draft.awaits = name["segment"], name["number"], name["partition"]
+        draft.awaits = entry["awaits"] and _rank_of(entry["awaits"])
         if entry["continues"] is not None:
             draft.earlier = Earlier(entry["continues"], entry["previous_id"], entry["previous_end"])
         return draft
+
+
+def _facts_of(piece: Piece) -> Datum:
+    """What a restore needs to know without decoding it."""
+    return {"fragments": piece.size, "piece": dict(zip(_PIECE_NAME, piece.rank, strict=True))}
 
 
 def _piece_in(entries: Mapping[int, Datum], ticket: int) -> list[Piece]:

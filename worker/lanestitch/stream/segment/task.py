@@ -1,13 +1,13 @@
 """The segment stage for one partition of the fragments topic, with its checkpoint."""
 
 import time
+from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from functools import partial
 
 from lanestitch.stream.checkpoint.entries import Batches, Checkpoint, Datum, Stored, open_entries
 from lanestitch.stream.records.pieces import PackedFragment
 from lanestitch.stream.records.settings import Settings
-from lanestitch.stream.segment.identities import identity_of
 from lanestitch.stream.segment.partition import Recording, Segments
 from lanestitch.stream.segment.stitching import Segment
 from lanestitch.stream.stage.graph_checkpoint import StageCheckpoint, owner_key, restoring
@@ -105,11 +105,8 @@ class SegmentCheckpoint:
         segment.marks = [(time, oldest_open) for time, oldest_open in state["marks"]]
         segment.identities.first = state["first_identity"]
         for serial, entry in stored["identities"].items():
-            for ticket, name, start, end in zip(
-                entry["numbers"], entry["ids"], entry["starts"], entry["ends"], strict=True
-            ):
-                if ticket >= state["first_identity"]:
-                    segment.identities.add(identity_of(name, start), end)
+            gone = bisect_left(entry["numbers"], state["first_identity"])
+            segment.identities.extend(entry["ids"][gone:], entry["starts"][gone:], entry["ends"][gone:])
             self._identities.adopt(serial, entry["numbers"])
         for serial, entry in stored["items"].items():
             stage.keep_stored(entry["tickets"], 1, partial(_fragments_in, stored["items"], serial))

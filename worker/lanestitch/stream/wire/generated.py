@@ -4,7 +4,6 @@ A worker writes and reads several small records for each piece, and fastavro tak
 schemas. Nobody else's schema comes here: those go to `avro_reader`. Our unions are null and one type.
 """
 
-import operator
 import struct
 from collections.abc import Callable, Iterable
 from itertools import count
@@ -12,23 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from lanestitch.stream.wire.avro_reader import IN_PLACE, read_long
+from lanestitch.stream.wire.avro_reader import IN_PLACE
+from lanestitch.stream.wire.longs import LONGS, read_long, read_longs, write_longs
 
 Lines = list[str]
 
 _DOUBLE = struct.Struct("<d")
 _PRIMITIVES = ("boolean", "int", "long", "double", "bytes", "string")
-
-
-def write_long(number: int) -> bytes:
-    if not -(1 << 63) <= (number := operator.index(number)) < 1 << 63:
-        raise OverflowError(f"{number} has more than 64 bits")
-    bits, encoded = (number << 1) ^ (number >> 63), bytearray()
-    while bits > 127:
-        encoded.append(bits & 127 | 128)
-        bits >>= 7
-    encoded.append(bits)
-    return bytes(encoded)
 
 
 def writer(definition: Any) -> Callable[[Any, Callable[[bytes], object]], None]:
@@ -80,6 +69,8 @@ class _Generator:
                 return lines
             case "array" if schema["items"] in tuple(IN_PLACE):
                 return [f"put_numbers({value}, {schema['items']!r}, put)"]
+            case "array" if schema["items"] == "long":
+                items = [f"put(write_longs({value}))"]
             case "array":
                 items = _block(f"for {item} in {value}", self.write(schema["items"], item))
             case _:
@@ -93,7 +84,7 @@ class _Generator:
             case "boolean":
                 return [f"{value} = data[at] != 0; at += 1"]
             case "int" | "long":
-                return [f"{value}, at = read_long(data, at)"]
+                return [*_LONG, f"{value} = size"]
             case "double":
                 return [f"{value}, = unpack_double(data, at); at += 8"]
             case "string" | "bytes":
@@ -111,13 +102,15 @@ class _Generator:
                 fields = {field["name"]: (field["type"], next(self._variables)) for field in schema["fields"]}
                 datum = ", ".join(f"{name!r}: {variable}" for name, (_, variable) in fields.items())
                 return [*(line for field in fields.values() for line in self.read(*field)), f"{value} = {{{datum}}}"]
+            case "array" if schema["items"] in ("long", "double"):
+                empty, block = "[]", [f"{item}, at = read_{schema['items']}s(data, at, size)", f"{value} += {item}"]
             case "array":
-                empty, items = "[]", [*self.read(schema["items"], item), f"{value}.append({item})"]
+                empty, block = "[]", _block(_EACH, [*self.read(schema["items"], item), f"{value}.append({item})"])
             case _:
                 key = next(self._variables)
-                empty, items = "{}", [*self.read("string", key), *self.read(schema["values"], item)]
-                items.append(f"{value}[{key}] = {item}")
-        return [f"{value} = {empty}", *_SIZE, *_block("while size", [*_block("for _ in range(size)", items), *_SIZE])]
+                entry = [*self.read("string", key), *self.read(schema["values"], item), f"{value}[{key}] = {item}"]
+                empty, block = "{}", _block(_EACH, entry)
+        return [f"{value} = {empty}", *_SIZE, *_block("while size", [*block, *_SIZE])]
 
     def _resolved(self, schema: Any) -> tuple[str, Any]:
         if isinstance(schema, list):
@@ -132,7 +125,10 @@ class _Generator:
         return schema["type"], schema
 
 
-_SIZE = ["size = data[at]", "if size & 0x81: size, at = read_size(data, at)", "else: size >>= 1; at += 1"]
+# Most numbers are small and not negative, and take one byte.
+_LONG = ["size = data[at]", "if size & 0x81: size, at = read_long(data, at)", "else: size >>= 1; at += 1"]
+_SIZE = [line.replace("read_long", "read_size") for line in _LONG]
+_EACH = "for _ in range(size)"
 
 
 def _block(heading: str, body: Iterable[str]) -> Lines:
@@ -160,26 +156,23 @@ def _read_size(data: bytes, at: int) -> tuple[int, int]:
     return size, at
 
 
+def _read_doubles(data: bytes, at: int, count: int) -> tuple[tuple[float, ...], int]:
+    return struct.unpack_from(f"<{count}d", data, at), at + 8 * count
+
+
 def _put_numbers(values: Any, kind: str, put: Callable[[bytes], object]) -> None:
     numbers = np.asarray(values, IN_PLACE[kind])
     if numbers.ndim != 1:
         raise ValueError(f"an array of numbers has {numbers.ndim} dimensions")
     if len(numbers):
-        put(_LONGS[len(numbers)])
+        put(LONGS[len(numbers)])
         put(numbers.tobytes())
     put(b"\0")
 
 
-class _Longs(dict[int, bytes]):
-    __missing__ = staticmethod(write_long)
-
-
-_LONGS = _Longs((number, write_long(number)) for number in range(-1024, 4096))
-
-
 def _defined(parameters: str, body: Lines) -> Any:
-    names = {"LONGS": _LONGS, "pack_double": _DOUBLE.pack, "put_numbers": _put_numbers, "read_size": _read_size}
+    names = {"LONGS": LONGS, "pack_double": _DOUBLE.pack, "put_numbers": _put_numbers, "read_size": _read_size}
     names |= {"IS_PRESENT": {0: False, 2: True}, "unpack_double": _DOUBLE.unpack_from, "read_long": read_long}
-    names["named"] = _named
+    names |= {"named": _named, "read_doubles": _read_doubles, "read_longs": read_longs, "write_longs": write_longs}
     exec("\n".join(_block(f"def generated({parameters})", body)), names)
     return names["generated"]

@@ -12,6 +12,7 @@ from lanestitch.edges.kafka.clients.librdkafka import new_consumer, place_of, st
 from lanestitch.edges.kafka.clients.lost_brokers import SUSPECT_AFTER, close, reaches_a_broker
 
 _WAIT = 0.1
+_BATCH = 256
 
 
 class Reader:
@@ -40,6 +41,7 @@ class Reader:
         while not self.has_reached(ends):
             if (message := self.read()) is not None:
                 yield message
+                yield from filter(self._is_record, self._consumer.consume(_BATCH, 0))
 
     def read(self) -> Message | None:
         """The next record, or None after an event or a short wait. Raises KafkaException if an offset is gone."""
@@ -49,17 +51,21 @@ class Reader:
                 self._replace_if_cut_off()
             return None
         self._heard = time.monotonic()
+        return message if self._is_record(message) else None
+
+    def _is_record(self, message: Message) -> bool:
+        """Either way, it moves the position."""
         (topic, partition, offset), error = place_of(message), message.error()
         if error is None:
             self._positions[topic, partition] = offset + 1
-            return message
+            return True
         if error.code() == KafkaError._PARTITION_EOF:
             self._positions[topic, partition] = offset
         elif error.fatal() or error.code() in (KafkaError._AUTO_OFFSET_RESET, KafkaError._UNKNOWN_PARTITION):
             raise KafkaException(error)
         elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:  # librdkafka looks the group up, though unused.
             stop_if_permanent(error, f"read {topic}")
-        return None
+        return False
 
     def _new_consumer(self) -> Consumer:
         return new_consumer(self._cluster.kafka, self._cluster.names.group, self._properties)

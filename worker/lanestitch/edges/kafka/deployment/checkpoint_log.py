@@ -52,29 +52,9 @@ class Commit(NamedTuple):
         return cls(Progress(*(datum[name] for name in Progress._fields)), *(datum[name] for name in cls._fields[1:]))
 
 
-class _Write(NamedTuple):
-    """One writing of an entry, as a restore reads it."""
-
-    name: str
-    offset: int
-    written: int
-    """Bytes written to the partition before it."""
-    parts: list[bytes]
-    """Empty if it deletes the entry."""
-
-
-class _Stored(NamedTuple):
-    offset: int
-    """The entry's first part is here or later."""
-    written: int
-    """Bytes written to the partition before it."""
-    size: int
-    parts: int
-    checksum: int
-
-
-_PACKED = struct.Struct("qqIII")
-"""A `_Stored`, in a third of the memory: a long jam has tens of thousands."""
+_STORED = struct.Struct("qqIII")
+"""Of a live entry: the offset that its first part is at or after, the bytes written before it, its size, its parts and
+its checksum. That takes a third of a tuple's memory, and a long jam has tens of thousands."""
 
 
 class CheckpointLog:
@@ -90,14 +70,26 @@ class CheckpointLog:
         self._live_bytes = self._digest = 0
 
     def stale(self, room: float = math.inf) -> list[str]:
-        """The entries to write again, because so much that is dead lies after them: about `room` bytes at most."""
-        limit, keys = self.written - _STALE_RATIO * self._live_bytes - _STALE_BYTES, []
+        """The oldest entries, to write again because so much that is dead lies after them: about `room` bytes at most.
+
+        Either the whole log is too long, or they lie so thinly that a restore is spared several times their size.
+        """
+        limit = self.written - _STALE_RATIO * self._live_bytes - _STALE_BYTES
+        keys: list[str] = []
+        due = live = start = 0
         for key, packed in self._stored.items():
-            if (stored := _unpacked(packed)).written >= limit or room < -_LEAST_REWRITTEN:
+            _, written, size, _, _ = _STORED.unpack(packed)
+            if not keys:
+                start = written
+            elif written - start > _STALE_RATIO * live + _STALE_BYTES:
+                due = len(keys)
+            if live > room + _LEAST_REWRITTEN:
                 break
             keys.append(key)
-            room -= stored.size
-        return keys
+            live += size
+            if written < limit:
+                due = len(keys)
+        return keys[:due]
 
     def records(self, changes: Iterable[tuple[str, bytes | None]]) -> Iterator[Record]:
         """The parts and tombstones for these changes."""
@@ -112,18 +104,18 @@ class CheckpointLog:
                 yield self.counted(f"{key}#{part}".encode(), content)
 
     def commit_record(self, progress: Progress) -> Record:
-        oldest = next((_unpacked(packed).offset for packed in self._stored.values()), self.end)
+        oldest = next((_STORED.unpack(packed)[0] for packed in self._stored.values()), self.end)
         return self.counted(COMMIT_KEY, Commit(progress, oldest, len(self._stored), self._digest).encode())
 
     def restore(self, commit: Commit, records: Iterable[tuple[int, Record]]) -> Mapping[str, bytes]:
         """The live entries, from every record at `commit.oldest` or later and its offset."""
         entries: Store[str, bytes] = Store(TASK_MEMORY, len)
         for name, offset, written, parts in self._writes(records):
-            self._forget(name)
+            was_live = self._forget(name)
             if parts:
                 entries[name] = value = b"".join(parts)
                 self._keep(name, value, offset, written, len(parts))
-            elif name in entries:
+            elif was_live:
                 del entries[name]
         if len(entries) != commit.entries:
             raise CheckpointError(f"it is corrupt: it has {len(entries)} entries and should have {commit.entries}")
@@ -131,17 +123,17 @@ class CheckpointLog:
             raise CheckpointError("it is corrupt: an entry is not the one that was committed")
         return entries
 
-    def _writes(self, records: Iterable[tuple[int, Record]]) -> Iterator[_Write]:
-        """The parts of one write always lie together."""
-        current = None
+    def _writes(self, records: Iterable[tuple[int, Record]]) -> Iterator[tuple[str, int, int, list[bytes]]]:
+        """Each one's entry, offset, the bytes before it, and its parts, which lie together. A deletion has none."""
+        current: tuple[str, int, int, list[bytes]] | None = None
         for offset, (key, value) in records:
             name, _, part = (key or b"").decode(errors="replace").rpartition("#")
             if part == "0":
                 if current:
                     yield current
-                current = _Write(name, offset, self.written, [])
-            if current and current.name == name and value is not None:
-                current.parts.append(value)
+                current = name, offset, self.written, []
+            if current and current[0] == name and value is not None:
+                current[3].append(value)
             self.counted(key, value)
         if current:
             yield current
@@ -150,7 +142,7 @@ class CheckpointLog:
         # An entry ends with its own CRC-32, and a CRC taken over that as well would depend on the length alone.
         checksum = zlib.crc32(memoryview(value)[:-4], zlib.crc32(key.encode()))
         size = len(value) + parts * (len(key) + _RECORD_BYTES)
-        self._stored[key] = _PACKED.pack(offset, written, size, parts, checksum)
+        self._stored[key] = _STORED.pack(offset, written, size, parts, checksum)
         self._live_bytes += size
         self._digest += checksum
 
@@ -158,15 +150,11 @@ class CheckpointLog:
         """Returns how many parts the entry had."""
         if key not in self._stored:
             return 0
-        stored = _unpacked(self._stored.pop(key))
-        self._live_bytes -= stored.size
-        self._digest -= stored.checksum
-        return stored.parts
+        _, _, size, parts, checksum = _STORED.unpack(self._stored.pop(key))
+        self._live_bytes -= size
+        self._digest -= checksum
+        return int(parts)
 
     def counted(self, key: bytes | None, value: bytes | None) -> Record:
         self.written += len(key or b"") + len(value or b"") + _RECORD_BYTES
         return key, value
-
-
-def _unpacked(packed: bytes) -> _Stored:
-    return _Stored(*_PACKED.unpack(packed))

@@ -28,7 +28,8 @@ from lanestitch.edges.telemetry.metrics import Metrics
 from lanestitch.errors import CheckpointError, LanestitchError
 
 _TURN = 0.05
-_RESTORE_TURN = 0.2
+_RESTORE_TURN = 1.0
+"""Long, as a partition that waits for its restore does nothing at all."""
 _LOOK_EVERY = 0.5
 _BATCH = 256
 _JOIN_WITHIN = 30.0

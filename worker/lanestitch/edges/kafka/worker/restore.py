@@ -7,7 +7,6 @@ from concurrent.futures import Future, wait
 from typing import NamedTuple
 
 from lanestitch.edges.kafka.clients.cluster import Place
-from lanestitch.edges.kafka.clients.librdkafka import place_of
 from lanestitch.edges.kafka.clients.lost_brokers import in_background
 from lanestitch.edges.kafka.clients.names import StageNames
 from lanestitch.edges.kafka.clients.reader import Reader, reading
@@ -32,7 +31,7 @@ _FENCE_AGAIN_AFTER = 10.0
 _FENCES_AT_ONCE = 8
 _WARN_EVERY = 30.0
 _ATTEND_EVERY = 0.1
-_PROMPT = {"fetch.wait.max.ms": 5, "max.partition.fetch.bytes": 4 << 20}
+_PROMPT = {"fetch.wait.max.ms": 5, "fetch.queue.backoff.ms": 1, "max.partition.fetch.bytes": 4 << 20}
 
 log = logging.getLogger(__name__)
 
@@ -152,7 +151,7 @@ class Restorer:
             if job.topics[plan.names.source].is_another_than(commit.progress.topic_id):
                 raise CheckpointError(f"it belongs to an earlier {plan.names.source}, which was deleted and made again")
             messages = reader.between({place: max(commit.oldest, plan.start)}, {place: plan.end})
-            records = ((place_of(each)[2], (each.key() or b"", each.value())) for each in messages)
+            records = ((at, (one.key(), one.value())) for one in messages if (at := one.offset() or 0) < plan.end)
             entries = checkpoints.restore(commit, records if commit.entries else ())
         finishes = plan.last.commit.progress.finishes if plan.last else 0
         # Building a large task takes long, and the group and the probes must be attended to meanwhile.
