@@ -99,7 +99,6 @@ class Worker:
         self._member.subscribe(sources, on_assign=own.on_assign, on_revoke=own.on_revoke, on_lost=own.on_lost)
         while not self._stop.is_set():
             self._attend()
-            own.collect()
             if self._watch.sight() is not None:
                 own.tend(_RESTORE_TURN)
             self._steer()
@@ -116,10 +115,11 @@ class Worker:
         own.commit_all()
 
     def _attend(self) -> None:
-        """To the group and the probes."""
+        """To the group, the transaction that is under way, and the probes."""
         self._job.health.beat()
         if (event := self._member.poll(0)) is not None and (error := event.error()) is not None:
             self._take_event(error, *place_of(event)[:2])
+        self._assignment.collect()
         self._job.health.waiting_for = self._waiting_for()
 
     def _during_a_restore(self) -> None:
