@@ -1,4 +1,4 @@
-"""The generated parts of docs/figures.md: the figures, the delays, and what a longer road costs."""
+"""The generated parts of docs/figures.md: the figures, the formats, the delays, and what a longer road costs."""
 
 import os
 import platform
@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.figures import Figure, markdown, rounded
+from benchmarks.stitching import FORMATS
 
 PAGE = Path(__file__).parent.parent / "docs" / "figures.md"
 
@@ -35,6 +36,7 @@ def refreshed(page: str, figures: Sequence[Figure], file: Path | None) -> str:
     command = f"python -m benchmarks {file.name}" if file else "python -m benchmarks"
     parts = {
         "figures": f"`{command}` on {hardware()}.\n\n{listed(each for each in figures if each.name in _SHOWN)}",
+        "formats": formats(figures),
         "delay": delays(figures),
         "spread": spread(figures),
         "long": listed(each for each in figures if each.name.startswith("long_")),
@@ -53,6 +55,17 @@ def with_parts(page: str, parts: Mapping[str, str]) -> str:
         return f"<!-- {part[1]} -->\n{parts[part[1]]}\n<!-- /{part[1]} -->" if part[1] in parts else part[0]
 
     return re.sub(r"(?s)<!-- (\w+) -->\n.*?<!-- /\1 -->", filled, page)
+
+
+def formats(figures: Sequence[Figure]) -> str:
+    """A row for each file format. One core has no gain to show."""
+    values = {figure.name: rounded(figure.value) for figure in figures}
+    header = "`stitch`", "CPU, s", "Merely reading and writing, s", "Pace on two cores"
+    rows = (
+        [title, *(values.get(f"{form}_{what}", "") for what in ("cpu", "plain", "cores"))]
+        for form, (title, _) in FORMATS.items()
+    )
+    return markdown(header, rows)
 
 
 def delays(figures: Sequence[Figure]) -> str:

@@ -14,7 +14,7 @@ QUEUE = Scene(traffic="queue", length=2 * MILE, segments=4, duration=900)
 
 
 def first_release(bench: Bench) -> tuple[str, ...]:
-    """Its `lanestitch` command, with the kernels compiled."""
+    """Its `lanestitch` command, with its modules and kernels compiled."""
     folder = bench.folder / RELEASE
     python = "env", f"PYTHONPATH={folder / 'worker'}", sys.executable, "-m"
     if not folder.exists():
@@ -24,5 +24,6 @@ def first_release(bench: Bench) -> tuple[str, ...]:
             raise LanestitchError(f"this checkout's history lacks {RELEASE}")
         folder.mkdir()
         subprocess.run(("tar", "x", "-C", folder), input=archive.stdout, check=True)
+        subprocess.run((*python, "compileall", "-q", folder / "worker"), check=True)
         subprocess.run((*python, "lanestitch.lab.warm_up"), check=True)
     return *python, "lanestitch"

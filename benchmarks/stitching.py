@@ -29,7 +29,7 @@ ROUNDS = 3
 
 _PROGRAM = (sys.executable, "-m", "lanestitch")
 _TRAFFIC = {"free flow": "free", "jam": "stop-and-go"}
-_FORMATS = {"jsonl": ("JSON Lines", 0.5), "avro": ("Avro", 0.5), "csv": ("CSV", 0.25), "parquet": ("Parquet", None)}
+FORMATS = {"jsonl": ("JSON Lines", 0.5), "avro": ("Avro", 0.5), "csv": ("CSV", 0.25), "parquet": ("Parquet", None)}
 """Each with the share of the first release's time that it may take. That release had no Parquet."""
 
 
@@ -53,7 +53,7 @@ def against_json(bench: Bench) -> Iterator[Figure]:
 def against_release(bench: Bench) -> Iterator[Figure]:
     """`lanestitch stitch` in each format: beside the first release, beside mere reading and writing, on two cores."""
     lines, release = bench.fragments if bench.file else bench.simulated(QUEUE), first_release(bench)
-    for form, (title, share) in _FORMATS.items():
+    for form, (title, share) in FORMATS.items():
         file, output, again = (bench.folder / f"{name}.{form}" for name in ("in", "out", "again"))
         with open_writer(file, "fragments") as writer:
             for record, *_ in read_arrivals(lines):
