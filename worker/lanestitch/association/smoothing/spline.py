@@ -87,7 +87,7 @@ class Fitter:
             for stiffening in _STIFFENINGS:
                 stiffness[ordinary] = stiffening
                 matrix, coefficients, misses = self._solve(values, weights * trust, prior, stiffness, stiffening)
-                bound = max(_OUTLIER * noise, 2 * median(misses.copy()))
+                bound = max(_OUTLIER * noise, 2 * median(misses))
                 trust = np.square(np.square(bound / np.maximum(misses, bound)))
         if guides:
             coefficients = self._guided(matrix, coefficients, guides)
@@ -96,10 +96,9 @@ class Fitter:
 
     def _guided(self, matrix: Floats, free: Floats, guides: Sequence[Guide]) -> Floats:
         layout, change = self._layout, np.zeros(len(self._layout.base))
+        knots = self._start, self._spacing, self._last_phase
         for guide in guides:
-            _add_guide(
-                layout, matrix, change, free, np.array(guide, float), self._start, self._spacing, self._last_phase
-            )
+            _add_guide(layout, matrix, change, free, np.array(guide, float), *knots)
         solve(layout, matrix.copy(), change)
         return free + change[layout.coefficient]
 
@@ -119,10 +118,9 @@ class Fitter:
 
 
 def median(values: Floats) -> float:
-    """The lower median, at a tenth of the overhead of numpy's. It reorders the values."""
+    """The lower median, at a tenth of the overhead of numpy's."""
     middle = (len(values) - 1) // 2
-    values.partition(middle)
-    return float(values[middle])
+    return float(np.partition(values, middle)[middle])
 
 
 @kernel
