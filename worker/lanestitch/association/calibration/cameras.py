@@ -15,7 +15,6 @@ _USUAL_LENGTH = 250.0  # Feet. A shorter view may be a part of a camera's, beyon
 _MOVED = 0.25  # The say of a camera that has been seen to jump.
 _ENOUGH_HEADS = 40
 _PLAIN_SEAM = 50.0  # Feet unseen. In a longer gap a vehicle can stop, and so go unrecognised.
-_REPORTED = "camera begin end since offset changed before uncertainty unmatched heads troubled".split()  # noqa: SIM905
 
 
 class Camera(NamedTuple):
@@ -44,17 +43,21 @@ class Camera(NamedTuple):
 
 
 def cameras_of(views: Records, names: Mapping[int, str]) -> list[Camera]:
-    cameras, upstream_end = [], -math.inf
-    for code, begin, end, since, offset, changed, before, uncertainty, unmatched, heads, troubled in zip(
-        *(views[name].tolist() for name in _REPORTED), strict=True
-    ):
-        changes = [change for change in zip(changed, before, strict=True) if change[0] > -math.inf][::-1]
-        times, offsets = [since, *(time for time, _ in changes)], [*(earlier for _, earlier in changes), offset]
-        spells = [(time, *each) for time, each in zip(times, offsets, strict=True)]
-        is_lost = unmatched[AT_SEAM] > (1 + LOST) / 2 and heads[AT_SEAM] >= _ENOUGH_HEADS
-        lost = troubled[0] if is_lost and begin < upstream_end + _PLAIN_SEAM and troubled[0] > -math.inf else None
-        cameras.append(Camera(names.get(int(code)), begin, end, spells, uncertainty, lost))
-        upstream_end = end
+    cameras = []
+    for number, view in enumerate(views):
+        changes = [
+            (time, before)
+            for time, before in zip(view["changed"].tolist(), view["before"].tolist(), strict=True)
+            if time > -math.inf
+        ][::-1]
+        times = [float(view["since"]), *(time for time, _ in changes)]
+        offsets = [*(before for _, before in changes), view["offset"].tolist()]
+        spells = [(time, *offset) for time, offset in zip(times, offsets, strict=True)]
+        is_lost = view["unmatched"][AT_SEAM] > (1 + LOST) / 2 and view["heads"][AT_SEAM] >= _ENOUGH_HEADS
+        is_lost &= number > 0 and view["begin"] < views[number - 1]["end"] + _PLAIN_SEAM
+        place = float(view["begin"]), float(view["end"])
+        lost = float(view["troubled"][0]) if is_lost and view["troubled"][0] > -math.inf else None
+        cameras.append(Camera(names.get(int(view["camera"])), *place, spells, float(view["uncertainty"]), lost))
     return cameras
 
 

@@ -48,12 +48,13 @@ def find_dark(nodes: Records, tracks: Records, first: int, end: int, now: float,
     for tail in tails:
         loose[int(min(max((tail[_X] + 2 * EDGE - low) / _CELL, 0), cells - 1))] += 1
     # The last moment nearly always shows that all is seen, at a small part of the cost of the whole memory.
-    for since in now - _UNSEEN_FOR[0], now - _MEMORY:
+    for since in now - _UNSEEN_FOR[0], -np.inf:
         seen[:], passed[:] = -np.inf, 0
         for number in range(first, end):
             track = at(tracks, number)
-            if track["head"]["t"] <= now and track["tail"]["t"] > since and _is_vehicle(nodes, tracks, first, number):
-                _light(track, since if since > now - _MEMORY else -np.inf, now, low, seen, passed)
+            is_recent = track["tail"]["t"] > max(since, now - _MEMORY) and track["head"]["t"] <= now
+            if is_recent and _is_vehicle(nodes, tracks, first, number):
+                _light(track, since, now, low, seen, passed)
         if _next_unseen(seen, loose, now - _UNSEEN_FOR[0], 0)[0] == NOBODY:
             return found[:0]
     for unseen_for in _UNSEEN_FOR:
