@@ -97,16 +97,16 @@ class Singles:
     def __init__(self, checkpoint: Checkpoint, prefix: str, values: Mapping[int, Any], content: Callable[[int], Datum]):
         self._checkpoint, self._prefix, self._values = checkpoint, prefix, values
         self._content: Callable[[str], Datum] = lambda key: content(int(key.rpartition("/")[2]))
-        self._stored: set[int] = set()
+        self.stored: set[int] = set()
 
-    def sync(self, touched: Iterable[int] | None = None) -> None:
-        """`touched` spares a search for those that may have come or gone."""
-        for number in sorted(self._stored.symmetric_difference(self._values) if touched is None else touched):
-            if number in self._values and number not in self._stored:
-                self._stored.add(number)
+    def sync(self, touched: Iterable[int]) -> None:
+        """Given all that may have come or gone."""
+        for number in sorted(touched):
+            if number in self._values and number not in self.stored:
+                self.stored.add(number)
                 self._checkpoint.put(f"{self._prefix}/{number}", self._content)
-            elif number in self._stored and number not in self._values:
-                self._stored.remove(number)
+            elif number in self.stored and number not in self._values:
+                self.stored.remove(number)
                 self._checkpoint.drop(f"{self._prefix}/{number}")
 
 

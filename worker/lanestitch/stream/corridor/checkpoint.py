@@ -32,7 +32,7 @@ class RoadCheckpoint:
     def gather(self, recording: int) -> None:
         road, where = self._road, self._road.stage.status
         self._items.sync(road.stage.items.touched())
-        self._drafts.sync()
+        self._drafts.sync(self._drafts.stored ^ road.drafts.open.keys())
         # A draft changes under its key only while it is being sent.
         self._checkpoint.touch(f"{self._owner}/draft/{key}" for key in (*self._unsent, *road.drafts.unsent))
         self._unsent = list(road.drafts.unsent)

@@ -25,7 +25,7 @@ from lanestitch.edges.kafka.clients.librdkafka import (
     new_consumer,
     stop_if_permanent,
 )
-from lanestitch.edges.kafka.clients.lost_brokers import SUSPECT_AFTER, in_background
+from lanestitch.edges.kafka.clients.lost_brokers import SUSPECT_AFTER, on_a_thread
 from lanestitch.edges.kafka.clients.names import Names
 from lanestitch.errors import LanestitchError
 
@@ -125,7 +125,7 @@ class Cluster:
             found = consumer.committed(partitions, _REQUEST_TIMEOUT)
         except KafkaException as failure:
             stop_if_permanent(error_of(failure), f"read the offsets of the group {self.names.group}")
-            in_background(consumer.close)  # It may have lost the brokers.
+            on_a_thread(consumer.close)  # It may have lost the brokers.
             raise
         consumer.poll(0)
         self._consumer = consumer

@@ -16,7 +16,7 @@ from lanestitch.edges.kafka.clients.librdkafka import error_behind, error_of, ne
 from lanestitch.edges.kafka.clients.lost_brokers import (
     SUSPECT_AFTER,
     has_no_connection,
-    in_background,
+    on_a_thread,
     reaches_a_broker,
 )
 from lanestitch.errors import LanestitchError
@@ -96,7 +96,7 @@ class Delivery:
         self._serve(self._producer.poll, wait)
         if self._replacement is None:
             if reports.awaited and time.monotonic() - reports.awaited_since > SUSPECT_AFTER:
-                self._replacement = in_background(self._find_replacement)
+                self._replacement = on_a_thread(self._find_replacement)
         elif self._replacement.done():
             found, self._replacement, reports.awaited_since = self._replacement, None, time.monotonic()
             if (producer := found.result()) is not None:

@@ -41,12 +41,12 @@ def _failure_to_ask(client: Consumer | Producer, topic: str) -> int | None:
 
 
 def close(consumer: Consumer) -> None:
-    if wait([closed := in_background(consumer.close)], _CLOSE_WITHIN).done:
+    if wait([closed := on_a_thread(consumer.close)], _CLOSE_WITHIN).done:
         closed.result()
 
 
-def in_background(call: Callable[[], _Outcome]) -> Future[_Outcome]:
-    """On a thread that may be left behind, as some calls to such a client never return."""
+def on_a_thread(call: Callable[[], _Outcome]) -> Future[_Outcome]:
+    """The thread may be left behind, as some calls to such a client never return."""
     outcome: Future[_Outcome] = Future()
 
     def run() -> None:

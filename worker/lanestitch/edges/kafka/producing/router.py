@@ -11,7 +11,7 @@ from confluent_kafka import KafkaException
 from lanestitch.edges.config.sections import Config
 from lanestitch.edges.kafka.clients.cluster import Topic, connected, patiently
 from lanestitch.edges.kafka.clients.delivery import Delivery
-from lanestitch.edges.kafka.clients.lost_brokers import in_background
+from lanestitch.edges.kafka.clients.lost_brokers import on_a_thread
 from lanestitch.edges.kafka.clients.routing import Placement, Segment, segment_partition
 from lanestitch.edges.kafka.deployment.growing import NOTICED_WITHIN
 from lanestitch.edges.kafka.deployment.placements import Placements
@@ -90,7 +90,7 @@ class Router:
     def _refresh(self, older_than: float, patience: float) -> None:
         """The patience counts from the start of a look, so an outage holds a sender up only once in a while."""
         if time.monotonic() - self._looked > older_than and (self._looking is None or self._looking.done()):
-            self._looked, self._looking = time.monotonic(), in_background(self._look_again)
+            self._looked, self._looking = time.monotonic(), on_a_thread(self._look_again)
         if patience and self._looking:
             wait([self._looking], max(self._looked + patience - time.monotonic(), 0))
 

@@ -9,7 +9,7 @@ from concurrent.futures import Future, wait
 from confluent_kafka import KafkaError, KafkaException
 
 from lanestitch.edges.kafka.clients.librdkafka import error_of, stop_if_permanent
-from lanestitch.edges.kafka.clients.lost_brokers import in_background
+from lanestitch.edges.kafka.clients.lost_brokers import on_a_thread
 from lanestitch.edges.kafka.worker.job import Job
 from lanestitch.edges.kafka.worker.partition import Partition
 from lanestitch.edges.kafka.worker.transactions import Share, Transactions
@@ -46,7 +46,7 @@ class Committer:
         self._began, self._was_full = time.monotonic(), sum(each.weight for each in partitions) >= self.budget
         self._shares = {partition: partition.seal() for partition in partitions}
         shares = list(self._shares.values())
-        self._call = in_background(lambda: commit(shares, membership))
+        self._call = on_a_thread(lambda: commit(shares, membership))
 
     def collect(self, timeout: float = 0.0) -> list[Partition]:
         """See to the call that is under way. Returns the partitions whose transaction failed: drop and restore them."""
@@ -70,7 +70,7 @@ class Committer:
         if self._transactions is None or self._partitions != self._job.partitions():
             self._partitions = self._job.partitions()
             self._transactions = Transactions(self._job.config.kafka, self._id)
-            self._call = in_background(self._transactions.fence)
+            self._call = on_a_thread(self._transactions.fence)
         else:
             self._transactions.poll()
 

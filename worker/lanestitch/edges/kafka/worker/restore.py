@@ -7,7 +7,7 @@ from concurrent.futures import Future, wait
 from typing import NamedTuple
 
 from lanestitch.edges.kafka.clients.cluster import Place
-from lanestitch.edges.kafka.clients.lost_brokers import in_background
+from lanestitch.edges.kafka.clients.lost_brokers import on_a_thread
 from lanestitch.edges.kafka.clients.names import StageNames
 from lanestitch.edges.kafka.clients.reader import Reader, reading
 from lanestitch.edges.kafka.deployment.checkpoint_log import CheckpointLog
@@ -138,7 +138,7 @@ class Restorer:
             self._fences.pop(transactional_id)[1].result()
         elif fence is None and sum(not each.done() for _, each in self._fences.values()) < _FENCES_AT_ONCE:
             kafka = self._job.config.kafka
-            started = in_background(lambda: Transactions(kafka, transactional_id).fence())
+            started = on_a_thread(lambda: Transactions(kafka, transactional_id).fence())
             self._fences[transactional_id] = time.monotonic(), started
         return fence is not None and fence.done()
 
@@ -155,7 +155,7 @@ class Restorer:
             entries = checkpoints.restore(commit, records if commit.entries else ())
         finishes = plan.last.commit.progress.finishes if plan.last else 0
         # Building a large task takes long, and the group and the probes must be attended to meanwhile.
-        built = in_background(lambda: STAGES[plan.names.stage](job, number, entries, finishes))
+        built = on_a_thread(lambda: STAGES[plan.names.stage](job, number, entries, finishes))
         while wait([built], _ATTEND_EVERY).not_done:
             self._go_on()
         return Partition(job, plan.names, number, built.result(), checkpoints, plan.position)

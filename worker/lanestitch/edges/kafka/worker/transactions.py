@@ -18,7 +18,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 from lanestitch.edges.config.sections import KafkaSettings
 from lanestitch.edges.kafka.clients.cluster import Place
 from lanestitch.edges.kafka.clients.librdkafka import error_of, new_producer, serving_callbacks, stop_if_permanent
-from lanestitch.edges.kafka.clients.lost_brokers import in_background
+from lanestitch.edges.kafka.clients.lost_brokers import on_a_thread
 from lanestitch.edges.kafka.deployment.checkpoint_log import Record
 from lanestitch.edges.kafka.deployment.commits import BOARD_HEADER, WRITER_HEADER
 
@@ -123,7 +123,7 @@ class Transactions:
                 self._give_up(f"the brokers took no record for {self._patience:.0f} s")
 
     def _send_offsets(self, offsets: list[TopicPartition], membership: object) -> None:
-        sent = in_background(partial(self._producer.send_offsets_to_transaction, offsets, membership, self._patience))
+        sent = on_a_thread(partial(self._producer.send_offsets_to_transaction, offsets, membership, self._patience))
         if wait([sent], self._patience + _SLICE).not_done:
             self._give_up("the brokers did not take the offsets")
         try:
