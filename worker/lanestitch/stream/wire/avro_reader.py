@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from lanestitch.stream.wire.longs import read_long
-
 Read = Callable[[bytes, int], tuple[Any, int]]
 """From bytes and an offset, the value there and the offset after it."""
 
@@ -53,6 +51,20 @@ def bounded_reader(schema: Any) -> Read:
             raise Malformed(fault) from None
 
     return read if isinstance(schema, dict) and schema["type"] == "record" else read_value
+
+
+def read_long(data: bytes, place: int) -> tuple[int, int]:
+    bits = data[place]
+    if bits > 127:
+        bits &= 127
+        for shift in range(7, 70, 7):
+            place += 1
+            bits |= (data[place] & 127) << shift
+            if data[place] < 128:
+                break
+        if bits >> 64 or data[place] > 127:
+            raise ValueError("holds a number of more than 64 bits")
+    return (bits >> 1) ^ -(bits & 1), place + 1
 
 
 class _Compiler:

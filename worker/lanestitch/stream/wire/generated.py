@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from lanestitch.stream.wire.avro_reader import IN_PLACE
-from lanestitch.stream.wire.longs import LONGS, read_long, read_longs, write_longs
+from lanestitch.stream.wire.avro_reader import IN_PLACE, read_long
+from lanestitch.stream.wire.longs import LONGS, read_longs, write_longs
 
 Lines = list[str]
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from lanestitch.stream.records.pieces import Piece
 from lanestitch.stream.wire.avro import HEADER_BYTES
+from lanestitch.stream.wire.avro_reader import read_long
 from lanestitch.stream.wire.internal import in_parts, read, write
-from lanestitch.stream.wire.longs import read_long
 from lanestitch.stream.wire.pieces import decode_piece, encode_piece
 
 

@@ -5,24 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lanestitch.stream.wire.avro_reader import read_long
+
 _MANY = 48
 """A loop is quicker than numpy for fewer."""
 _WIDEST = 10
-_SHIFTS = np.arange(0, 7 * _WIDEST, 7, np.uint64)
-
-
-def read_long(data: bytes, place: int) -> tuple[int, int]:
-    bits = data[place]
-    if bits > 127:
-        bits &= 127
-        for shift in range(7, 70, 7):
-            place += 1
-            bits |= (data[place] & 127) << shift
-            if data[place] < 128:
-                break
-        if bits >> 64 or data[place] > 127:
-            raise ValueError("holds a number of more than 64 bits")
-    return (bits >> 1) ^ -(bits & 1), place + 1
+_SHIFTS = np.arange(0, 7 * _WIDEST, 7, dtype=np.uint64)
 
 
 def read_longs(data: bytes, place: int, count: int) -> tuple[list[int], int]:
@@ -69,4 +57,4 @@ def write_longs(numbers: Sequence[int]) -> bytes:
     is_written = rests > 0
     is_written[:, 0] = True
     rests = rests[is_written]
-    return (rests.astype(np.uint8) | (rests > 127).view(np.uint8) << 7).tobytes()
+    return bytes(rests.astype(np.uint8) | (rests > 127).view(np.uint8) << 7)
