@@ -200,7 +200,7 @@ def _skip(packed: bytes, place: int, values: int) -> int:
 def _read(packed: bytes, place: int) -> tuple[int, int]:
     bits = shift = 0
     while place < len(packed):
-        byte = np.int64(packed[unsigned(place)])
+        byte = int(packed[unsigned(place)])
         bits |= (byte & 127) << (shift & 63)
         place, shift = place + 1, shift + 7
         if byte < 128:
