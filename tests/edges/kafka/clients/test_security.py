@@ -5,13 +5,21 @@ import re
 import shutil
 import subprocess
 import sys
-from contextlib import ExitStack
+import time
+from contextlib import ExitStack, closing
+from itertools import islice
 
 import pytest
 from confluent_kafka import admin
 
+from lanestitch import Consumer
 from lanestitch.cli.main import main
+from lanestitch.edges.config.sections import load_config
+from lanestitch.edges.kafka.clients.cluster import connected
+from lanestitch.edges.kafka.deployment.survey import survey
 from lanestitch.lab.broker.throwaway import local_kafka
+from lanestitch.lab.viewer.following import following
+from lanestitch.lab.viewer.store import Store
 from tests.docs.tables import blocks, rows_under
 from tests.edges.kafka.traffic import assert_same, finish, recording, stitched
 from tests.support.forked import Forked
@@ -128,6 +136,32 @@ def test_every_job_runs_with_its_own_acls_and_no_log_holds_the_password(deployme
     for log in first.log(), second.log(), said + "".join(capfd.readouterr()):
         assert "SCRAM-SHA-512" in log
         assert PASSWORD not in log
+
+
+def test_a_consumer_and_the_live_view_run_with_their_own_acls(deployment, user, prefix):
+    def config_of(job):
+        return load_config(None, {key: str(value) for key, value in (deployment.settings | user(job)).items()}, {})
+
+    def go_on():
+        assert time.monotonic() < deadline, store.outline()
+        if store.ask("SELECT 1 FROM tracks WHERE id = ?", expected[0].id):
+            raise InterruptedError
+
+    records = recording(duration=20)
+    deployment.create_topics().publish([*records, finish()])
+    deployment.start_worker()
+    expected = deployment.results()[0]
+    with Consumer(config=config_of("Consumer"), group=f"{prefix}.yours") as consumer:
+        assert {each.id for each in islice(consumer, len(expected))} == {each.id for each in expected} != set()
+    with connected(config_of("view-live").kafka) as cluster:
+        assert survey(cluster, with_owners=False).roads
+    deadline = time.monotonic() + PATIENCE
+    with (
+        closing(Store(prefix, "feet", live=True)) as store,
+        following(store, config_of("view-live")) as topics,
+        pytest.raises(InterruptedError),
+    ):
+        topics.run(go_on)
 
 
 @pytest.mark.parametrize(
