@@ -17,6 +17,7 @@ from lanestitch.edges.kafka.clients.librdkafka import new_consumer, new_fetcher,
 from lanestitch.edges.kafka.clients.lost_brokers import SUSPECT_AFTER, close, reaches_a_broker
 from lanestitch.edges.kafka.deployment.board import digest_of, settings_shown
 from lanestitch.edges.kafka.deployment.topics import check_partitions
+from lanestitch.edges.kafka.worker.allocator import give_back_free_pages
 from lanestitch.edges.kafka.worker.assignment import Assignment, Interrupted
 from lanestitch.edges.kafka.worker.committer import Committer
 from lanestitch.edges.kafka.worker.job import Job
@@ -201,6 +202,7 @@ class Worker:
             if sight and place in own.reading:
                 partition.look(sight)
             partition.observe(sight.ends.get(place) if sight else None)
+        give_back_free_pages()
         self._watch.hurry = any(partition.stage.is_impatient for partition in own.working.values())
         self._next_look = time.monotonic() + (2 * _TURN if self._watch.hurry else _LOOK_EVERY)
 
