@@ -66,10 +66,10 @@ def against_release(bench: Bench) -> Iterator[Figure]:
             ratio = own.cpu / _stitch(file, again, release).cpu
             yield Figure(f"{form}_release", f"`stitch`, {title}: of the first release's time", ratio, "x", share)
         if len(_cores()) > 1:
-            gain = own.wall / _stitch(file, again, cores=2).wall
+            one, two = least_of(partial(_wall_seconds, file, output, 1), partial(_wall_seconds, file, again, 2))
             if not filecmp.cmp(output, again, shallow=False):
                 raise LanestitchError(f"two cores gave other {title} than one")
-            yield Figure(f"{form}_cores", f"`stitch`, {title}: pace on two cores", gain, "x")
+            yield Figure(f"{form}_cores", f"`stitch`, {title}: pace on two cores", one / two, "x")
         for each in file, output, again:
             each.unlink(missing_ok=True)
 
@@ -107,6 +107,10 @@ def _json_seconds(file: Path) -> float:
             except ValueError:
                 continue
     return time.process_time() - began
+
+
+def _wall_seconds(file: Path, output: Path, cores: int) -> float:
+    return _stitch(file, output, cores=cores).wall
 
 
 def _stitch(file: Path, output: Path, program: Sequence[str] = _PROGRAM, cores: int = 1) -> Usage:
