@@ -1,6 +1,7 @@
 """A real broker with the limits of a hosted one, which also makes any topic that a client asks about."""
 
 import contextlib
+import itertools
 import shutil
 import subprocess
 from pathlib import Path
@@ -123,3 +124,13 @@ def test_an_id_that_becomes_known_is_not_another_topic():
     assert str(Uuid(0, 0)) == unknown
     pairs = [(one, one), (one, unknown), (unknown, one), (one, other)]
     assert [Topic(now, 1, 1).is_another_than(before) for now, before in pairs] == [False, False, False, True]
+
+
+def test_a_broker_that_has_not_heard_of_new_topics_stops_no_command(deploy, monkeypatch):
+    cluster = deploy().cluster
+    known, ask, answers = cluster.topics(cluster.names.topics), cluster.topics, itertools.cycle((True, True, False))
+    monkeypatch.setattr(cluster, "topics", lambda names: ask(names) if next(answers) else {})
+    assert {each.name for each in create_topics(cluster)} == set(known)
+    monkeypatch.setattr(cluster, "brokers", 3)
+    for _ in range(3):
+        assert cluster.require(*known) == known

@@ -36,6 +36,7 @@ _Answer = TypeVar("_Answer")
 
 _REQUEST_TIMEOUT = 3.0
 _PATIENCE = 30.0
+_NEWS_SPREADS = 5.0  # Seconds.
 _NOT_PENDING = {"isolation.level": "read_uncommitted", "log_level": 0}
 """Or it would wait for a pending offset, which a broker's restart can leave there for good."""
 _UNKNOWN_ID = "A" * 22  # Sixteen zero bytes, in Base64.
@@ -86,11 +87,15 @@ class Cluster:
         return found
 
     def require(self, *names: str) -> dict[str, Topic]:
-        found = self.topics(names)
-        if missing := [name for name in names if name not in found]:
-            raise LanestitchError(
-                f"the topic {missing[0]} does not exist: check --prefix, or run `lanestitch topics create`"
-            )
+        """Any broker may answer, and one may not have heard of a new topic that the others have."""
+        found, deadline = self.topics(names), time.monotonic() + _NEWS_SPREADS * (self.brokers > 1)
+        while missing := [name for name in names if name not in found]:
+            if time.monotonic() >= deadline:
+                raise LanestitchError(
+                    f"the topic {missing[0]} does not exist: check --prefix, or run `lanestitch topics create`"
+                )
+            time.sleep(0.1)
+            found |= self.topics(missing)
         return found
 
     def starts(self, places: Iterable[Place]) -> dict[Place, int]:

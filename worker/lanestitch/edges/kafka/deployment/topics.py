@@ -165,11 +165,12 @@ def _once_visible(cluster: Cluster, least: Mapping[str, int]) -> dict[str, Topic
     """Wait until every partition has a leader that answers, so that the next command finds them."""
     deadline = time.monotonic() + _VISIBLE_WITHIN
     while time.monotonic() < deadline:
-        found = patiently(lambda: cluster.topics(least))
-        if all(name in found and found[name].partitions >= count for name, count in least.items()):
-            break
+        topics = patiently(lambda: cluster.topics(least))
+        if all(name in topics and topics[name].partitions >= count for name, count in least.items()):
+            break  # Asked again, another broker might know less.
         time.sleep(0.05)
-    topics = patiently(lambda: cluster.require(*least))
+    else:
+        topics = patiently(lambda: cluster.require(*least))
     patiently(lambda: cluster.ends(places_of(topics)))
     return topics
 
