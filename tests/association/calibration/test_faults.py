@@ -71,6 +71,27 @@ def test_the_findings_are_the_faults(name):
     assert all(any(known.begin < (each.begin + each.end) / 2 < known.end for each in found) for known in wanted)
 
 
+@pytest.mark.parametrize(
+    ("seed", "fault"),
+    [
+        (216, Fault(clock=2, begin=720, since=100)),
+        (220, Fault(clock=-2, begin=760, since=60, over=150)),
+        (219, Fault(along=-50, begin=410, since=60, over=200)),
+    ],
+    ids=["a jump", "a drift", "a creep"],
+)
+def test_an_error_of_one_headway_is_found_at_a_blind_stretch_in_a_jam(seed, fault):
+    scene = replace(JAM, seed=seed, length=1300, lanes=3, duration=450, faults=(fault,))
+    found, findings = stitched(scene)
+    score = evaluate(found, truth=simulated(scene).truth).score
+    assert score.whole >= 0.85
+    assert score.sure_right >= (0.998 if fault.over else 0.99)  # Some links are final before a jump is found.
+    first, *_, last = (each for each in findings if each.kind != "dark" and each.until is None)
+    speed = 30  # Of those that cross. At one speed, a clock may be taken for a shift.
+    ahead = last.along - first.along - speed * (last.clock - first.clock)
+    assert ahead == pytest.approx(fault.along - speed * fault.clock, abs=15)
+
+
 def test_lanes_are_lined_up_across_a_dead_pole():
     scene = replace(
         ROAD, seed=214, lanes=3, faults=(Fault(dark=True, begin=900, end=1500), Fault(across=6, begin=1200))

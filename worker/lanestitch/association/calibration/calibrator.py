@@ -79,13 +79,15 @@ class Calibrator:
             self._note(new, now)
         if not math.isfinite(now):
             return
-        if new and (now >= self.next_survey or now < self.wary_until):
+        audits = new and now >= self.next_survey
+        if audits or (new and now < self.wary_until):
             self._survey(now)
         sketches, views, began = self.sketches, self.views, self.began + _FIRST_MOMENTS
         for _ in range(len(views)):
             if watch(sketches, views, began, now, self._within, self._votes):
                 level(views)
-            if not Review(sketches, views, began, now, self._within).run():
+            review = Review(sketches, views, began, now, self._within)
+            if not (review.run() or (audits and review.audit())):
                 break
             assign(sketches, views)
         if max(views["doubt"].ravel().tolist(), default=0.0) > 2 * SUSPECT:  # It may be a seam that has no view yet.

@@ -5,6 +5,7 @@ before the jump and found again after it.
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,21 +29,25 @@ class Change(NamedTuple):
     jump: Offset
 
 
-def locate(sketches: Records, votes: Records, view: int, jump: Offset, guess: float) -> Change | None:
-    """The likeliest change by which `view` gained `jump` on the one before it, at about the time `guess`."""
+def locate(sketches: Records, votes: Records, view: int, jumps: Sequence[Offset], guess: float) -> Change | None:
+    """The likeliest change by which `view` gained one of `jumps` on the one before it, at about the time `guess`."""
+    found = [each for jump in jumps for each in _sides(sketches, votes, view, jump, guess)]
+    gain, change = max(found, default=(0.0, None), key=lambda each: each[0])
+    return change if gain >= _LEAST_GAIN else None
+
+
+def _sides(sketches: Records, votes: Records, view: int, jump: Offset, guess: float) -> Iterator[tuple[float, Change]]:
+    """The best change on either side of the seam, with its gain in nats."""
     pairs = np.empty((len(votes), 8))
     pairs = pairs[: _weigh(sketches, votes, jump, pairs)]
     views, backwards = int(pairs[:, 1].max(initial=view)) + 1, (-jump[0], -jump[1], -jump[2])
     starts = np.unique(pairs[:, [2, 4]])
     times = np.concatenate((starts[:1], (starts[1:] + starts[:-1]) / 2))
     times = np.sort(times[np.argsort(abs(times - guess), kind="stable")[: 8 * _MOST_TIMES]])
-    found = []
     for way, start in (1, view), (-1, view - 1):
         if start >= 0 and len(times):
             gain, first, last, time = _climb(pairs, way, views, start, guess, times)
-            found.append((gain, Change(first, last, time, jump if way > 0 else backwards)))
-    gain, change = max(found, default=(0.0, None), key=lambda each: each[0])
-    return change if gain >= _LEAST_GAIN else None
+            yield gain, Change(first, last, time, jump if way > 0 else backwards)
 
 
 def _climb(

@@ -29,6 +29,8 @@ EVIDENCE = np.dtype(
     ]
 )
 
+ENOUGH = 4.0
+"""Votes from which evidence counts."""
 FREEDOM = 5.0
 _FIRST_SCATTER, _LEAST_SCATTER, _MOST_SCATTER = 4.0, 1.0, 36.0
 _MEMORY = 100.0  # Votes.
@@ -66,12 +68,18 @@ def add(evidence: Record, ahead: float, aside: float, speed: float, blur: float,
 
 
 @inner
+def shift(evidence: Record, clock: float) -> float:
+    """Along the road, as the votes alone have it, given the seam's `clock`."""
+    return (evidence["pull"][1] - clock * evidence["information"][1]) / evidence["information"][2]  # type: ignore[no-any-return]
+
+
+@inner
 def follow(evidence: Record, ahead: float, aside: float, speed: float, blur: float, clock: float) -> float:
     """Age the evidence by one vote, given the seam's `clock`, and give the weight that the vote deserves."""
     lean, information = evidence["lean"], evidence["information"]
     if evidence["count"] < 2:
         return 1.0
-    expected = (evidence["pull"][1] - clock * information[1]) / information[2] - clock * speed
+    expected = shift(evidence, clock) - clock * speed
     error, aside = (ahead - expected) / math.sqrt(evidence["scatter"] + blur), aside - evidence["across"]
     weight = min(1.0, (FREEDOM + 1) / (FREEDOM + error * error))
     lean[0] += 0.1 * (min(max(error, -2.0), 2.0) - lean[0])

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from lanestitch.association.calibration.changes import Change, locate
-from lanestitch.association.calibration.evidence import ACROSS, ALONG, EVIDENCE, Offset
-from lanestitch.association.calibration.search import search, search_across
+from lanestitch.association.calibration.evidence import ACROSS, ALONG, EVIDENCE
+from lanestitch.association.calibration.search import Found, search, search_across
 from lanestitch.association.calibration.views import AT_SEAM, INSIDE
 from lanestitch.association.calibration.votes import MOST_VOTES, TELLING_GAP, VOTE, poll_all
-from lanestitch.association.calibration.watching import heads_since
+from lanestitch.association.calibration.watching import QUICK, SLOW, TELLING, heads_since
 from lanestitch.association.jit import kernel
 from lanestitch.association.solver.graph import Floats, Integers, Records
 
@@ -22,7 +22,7 @@ LOST = 0.6
 
 _ALARM = 8.0  # The doubt at which a change is looked for.
 _RIPE = 14.0  # Seconds after a change when enough tracks have ended to tell how far it reaches.
-_FEWEST_HEADS, _MOST_HEADS = 5, 40
+_FEWEST_HEADS, _MOST_HEADS, _AUDITED_HEADS = 5, 40, 30
 _LOOK_BACK = 30.0  # Seconds before a doubt began in which the change may lie.
 _AGAIN, _LATER = 3.0, 30.0  # Seconds between searches: while tracks are held, and after.
 _FAR, _AT_EDGE = 200.0, 50.0  # Feet: between views whose tracks are too far apart to vote, and from a view's edge.
@@ -51,6 +51,21 @@ class Review:
                 self._trouble(view)
         return changed
 
+    def audit(self) -> bool:
+        """Search the seams at which vehicles are long unseen, doubted or not. Returns whether an offset has changed.
+
+        There an error of about a headway raises no doubt, for each head finds the tail of the vehicle next to its own.
+        """
+        views, evidence = self._views, self._views["evidence"]
+        for number in np.flatnonzero(views["known"] * evidence["blur"] > evidence["scatter"]).tolist():
+            heads = self._heads(views[number]["changed"][0])
+            quick = (heads[:, 1] == number) & (heads[:, 2] == AT_SEAM) & (heads[:, 3] >= QUICK)
+            places = heads[quick, 0][-_AUDITED_HEADS:]
+            found = search(self._poll(places, False), True) if 2 * len(places) >= _AUDITED_HEADS else None
+            if found and self._change(number, found, float(self._sketches["head"]["t"][places].min())):
+                return True
+        return False
+
     def _find(self, number: int) -> bool:
         view, views = self._views[number], self._views
         votes = self._votes_at(number, AT_SEAM, -math.inf)
@@ -58,7 +73,7 @@ class Review:
         # Beyond a dead camera, all the heads vote with a few ghosts.
         has_tails = 2 * len(np.unique(crossing["tail"])) >= len(np.unique(crossing["head"]))
         found = search(votes, True) if has_tails else None
-        step = found[0] if found else (0.0, 0.0, self._lanes_apart(number))
+        step = found.offset if found else (0.0, 0.0, self._lanes_apart(number))
         if not found and not step[ACROSS]:
             return False
         for name in "offset", "before":
@@ -89,8 +104,7 @@ class Review:
                 continue
             view["next_search"] = now + (_AGAIN if doubted else _LATER)
             found = search(self._votes_at(number, where, since), where == AT_SEAM)
-            if found and found[1] and (change := self._locate(number, found[0], since)):
-                self._apply(change)
+            if found and self._change(number, found, since):
                 return True
             if doubted and now > since + PATIENCE:
                 # Nothing explains it: this is how things are now.
@@ -99,18 +113,26 @@ class Review:
         return False
 
     def _votes_at(self, number: int, where: int, since: float) -> Records:
-        heads = heads_since(self._sketches, self._views, self._began, self._now, since)
-        places = heads[(heads[:, 1] == number) & (heads[:, 2] == where) & (heads[:, 3] >= (since > -math.inf)), 0]
+        heads, least = self._heads(since), TELLING if since > -math.inf else SLOW
+        places = heads[(heads[:, 1] == number) & (heads[:, 2] == where) & (heads[:, 3] >= least), 0]
         places = places[-_MOST_HEADS:] if where == AT_SEAM else places[:_MOST_HEADS]
         return self._poll(places if len(places) >= _FEWEST_HEADS else places[:0], since > -math.inf)
 
-    def _locate(self, number: int, jump: Offset, since: float) -> Change | None:
-        heads = heads_since(self._sketches, self._views, self._began, self._now, since - _LOOK_BACK)
-        votes = self._poll(heads[(abs(heads[:, 1] - number) <= _NEIGHBOURS) & (heads[:, 3] == 1), 0], True)
-        return locate(self._sketches, votes, number, jump, since)
+    def _change(self, number: int, found: Found, since: float) -> bool:
+        """Apply the change that would explain what was `found` at a view, if there is one."""
+        if not found.is_new:
+            return False
+        heads = self._heads(since - _LOOK_BACK)
+        places = heads[(abs(heads[:, 1] - number) <= _NEIGHBOURS) & (heads[:, 3] >= QUICK), 0]
+        if change := locate(self._sketches, self._poll(places, False), number, found.readings(), since):
+            self._apply(change)
+        return change is not None
+
+    def _heads(self, since: float) -> Integers:
+        return heads_since(self._sketches, self._views, self._began, self._now, float(since))
 
     def _poll(self, places: Integers, strict: bool) -> Records:
-        """Only votes across a short gap can overturn what is known."""
+        """If `strict`, only the votes across a short gap."""
         votes = np.empty(MOST_VOTES * len(places), VOTE)
         votes = votes[: poll_all(self._sketches, self._views, np.ascontiguousarray(places), self._within, votes)]
         if strict:

@@ -1,10 +1,21 @@
 """Find the offset on which most votes agree, with no help from links: a large error spoils those."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from lanestitch.association.calibration.evidence import ACROSS, ALONG, CLOCK, EVIDENCE, Offset, add, clear, estimate
+from lanestitch.association.calibration.evidence import (
+    ACROSS,
+    ALONG,
+    CLOCK,
+    EVIDENCE,
+    TOLERANCE,
+    Offset,
+    add,
+    clear,
+    estimate,
+)
 from lanestitch.association.calibration.votes import ALONE, NO_OFFSET, blur_of, odds
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import Floats, Record, Records
@@ -19,8 +30,24 @@ _LEAD = 0.5  # And more for each head, if it would pair them anew.
 _LEAST_GAIN = (0.8, 1.6)  # Nats for each head: to confirm the present offset, and to replace it.
 
 
-def search(votes: Records, at_seam: bool) -> tuple[Offset, bool] | None:
-    """What to add to the heads' offset, and whether that pairs them anew. None while the votes leave it open.
+class Found(NamedTuple):
+    offset: Offset
+    is_new: bool
+    """Whether it pairs the heads anew."""
+    speed: float
+    """Of the vehicles that agree on it."""
+
+    def readings(self) -> list[Offset]:
+        """At one speed, a shift may as well be a clock."""
+        clock, along, across = self.offset
+        clock -= along / max(self.speed, 1.0)
+        if abs(along) > TOLERANCE[ALONG] and abs(clock) < _FARTHEST[CLOCK]:
+            return [self.offset, (clock, 0.0, across)]
+        return [self.offset]
+
+
+def search(votes: Records, at_seam: bool) -> Found | None:
+    """What to add to the heads' offset. None while the votes leave it open.
 
     At a seam it moves the heads against the tails upstream. Inside a view it must explain heads that now have no tail.
     """
@@ -35,7 +62,7 @@ def search(votes: Records, at_seam: bool) -> tuple[Offset, bool] | None:
     # Any offset that keeps to the lanes explains some heads by chance. The rival shows how many.
     if score < max(rival, 0.0) + _MARGIN + is_new * _LEAD * heads or score < _LEAST_GAIN[is_new] * heads:
         return None
-    return (best[CLOCK], best[ALONG], best[ACROSS]), is_new
+    return Found((best[CLOCK], best[ALONG], best[ACROSS]), is_new, speed)
 
 
 def search_across(tails: Floats, heads: Floats) -> float:

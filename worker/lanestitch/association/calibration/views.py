@@ -4,7 +4,16 @@ import math
 
 import numpy as np
 
-from lanestitch.association.calibration.evidence import ACROSS, ALONG, CLOCK, EVIDENCE, TOLERANCE, Offset, estimate
+from lanestitch.association.calibration.evidence import (
+    ACROSS,
+    ALONG,
+    CLOCK,
+    ENOUGH,
+    EVIDENCE,
+    TOLERANCE,
+    Offset,
+    estimate,
+)
 from lanestitch.association.jit import inner, kernel
 from lanestitch.association.solver.graph import NOBODY, Floats, Record, Records
 
@@ -15,7 +24,6 @@ _CHANGES = 4
 _EDGE = 10.0  # Feet between frames at speed: how nearly a track reaches the edge of its view.
 _CRAWL = 6.0  # Feet a second.
 _SEAM_LENGTH, _LONGEST_OVERLAP = 50.0, 150.0
-_ENOUGH = 4.0  # Votes.
 _LEAK = 0.05  # How much a healthy camera's own word counts against a seam's.
 
 VIEW = np.dtype(
@@ -88,7 +96,7 @@ def level(views: Records) -> None:
         view = views[number]
         for part in range(3):
             steps[part, number] = view["offset"][part] - views[number - 1]["offset"][part]
-        if view["evidence"]["count"] >= _ENOUGH:
+        if view["evidence"]["count"] >= ENOUGH:
             steps[CLOCK, number], steps[ALONG, number], view["uncertainty"] = estimate(view["evidence"])
             steps[ACROSS, number] = view["evidence"]["across"]
     changes, spare = np.empty(len(views)), np.empty(len(views))
