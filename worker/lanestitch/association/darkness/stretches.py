@@ -14,6 +14,7 @@ from lanestitch.association.darkness.lookout import (
     FRESH,
     GLIMPSE,
     LOOK_EVERY,
+    SHORTEST,
     SINCE,
     UNTIL,
     find_dark,
@@ -49,10 +50,12 @@ class Darkness:
         """Those that are dark, and the last few that were."""
         shapes = [(bridge.stretches[-1], bridge.crossing or math.nan) for bridge in self._bridges if bridge.confirmed]
         found = [DarkStretch(*shape, crossing) for shape, crossing in shapes]  # type: ignore[call-arg]
-        # A few dropouts beside an overpass can darken a short stretch for a while. That is no fault.
-        return [
-            one for one in found if one.end - one.begin >= _WIDE or min(one.until, self._looked) >= one.since + _LASTING
-        ]
+        return [one for one in found if self._is_fault(one)]
+
+    def _is_fault(self, stretch: DarkStretch) -> bool:
+        """Dropouts beside an overpass make it look wider than it is, and for a while much wider."""
+        lasts = min(stretch.until, self._looked) >= stretch.since + _LASTING
+        return stretch.end - stretch.begin >= (SHORTEST + EDGE if lasts else _WIDE)
 
     def advance(self, live: Live, horizon: float) -> Records:
         """Look for darkness up to `horizon`, and link across it. Returns a ring of the nodes that must wait."""
