@@ -92,6 +92,15 @@ def test_an_error_of_one_headway_is_found_at_a_blind_stretch_in_a_jam(seed, faul
     assert ahead == pytest.approx(fault.along - speed * fault.clock, abs=15)
 
 
+def test_a_drift_of_one_headway_is_found_between_two_segments():
+    fault = Fault(clock=-2.2, end=1050, since=60, over=300)
+    scene = replace(JAM, seed=5407, duration=480, lanes=4, segments=3, cut="harsh", faults=(fault,))
+    found, findings = stitched(scene)
+    assert evaluate(found, truth=simulated(scene).truth).score.sure_right >= 0.998
+    clocks = [each.clock for each in findings if each.kind != "dark" and each.until is None]
+    assert clocks[0] - clocks[-1] == pytest.approx(fault.clock, abs=0.4)
+
+
 def test_lanes_are_lined_up_across_a_dead_pole():
     scene = replace(
         ROAD, seed=214, lanes=3, faults=(Fault(dark=True, begin=900, end=1500), Fault(across=6, begin=1200))
@@ -138,7 +147,12 @@ def test_a_fault_beyond_reach_is_reported_and_its_links_are_not_sure():
 
 
 @pytest.mark.parametrize(
-    "scene", [replace(ROAD, seed=211, ramps=True), replace(JAM, seed=212, segments=2, cut="patchy")]
+    "scene",
+    [
+        replace(ROAD, seed=211, ramps=True),
+        replace(JAM, seed=212, segments=2, cut="patchy"),
+        replace(ROAD, seed=5008, lanes=4, segments=2, cut="harsh", camera_names=True),
+    ],
 )
 def test_a_healthy_site_has_no_findings(scene):
     assert {each.kind for each in stitched(scene)[1]} == {"healthy"}

@@ -6,7 +6,7 @@ import numpy as np
 
 from lanestitch.association.calibration.changes import Change, locate
 from lanestitch.association.calibration.evidence import ACROSS, ALONG, EVIDENCE
-from lanestitch.association.calibration.search import Found, search, search_across
+from lanestitch.association.calibration.search import Found, fit, search, search_across
 from lanestitch.association.calibration.views import AT_SEAM, INSIDE
 from lanestitch.association.calibration.votes import MOST_VOTES, TELLING_GAP, VOTE, poll_all
 from lanestitch.association.calibration.watching import QUICK, SLOW, TELLING, heads_since
@@ -23,6 +23,7 @@ LOST = 0.6
 _ALARM = 8.0  # The doubt at which a change is looked for.
 _RIPE = 14.0  # Seconds after a change when enough tracks have ended to tell how far it reaches.
 _FEWEST_HEADS, _MOST_HEADS, _AUDITED_HEADS = 5, 40, 30
+_GOOD_FIT = 2.5  # Nats for each head.
 _LOOK_BACK = 30.0  # Seconds before a doubt began in which the change may lie.
 _AGAIN, _LATER = 3.0, 30.0  # Seconds between searches: while tracks are held, and after.
 _FAR, _AT_EDGE = 200.0, 50.0  # Feet: between views whose tracks are too far apart to vote, and from a view's edge.
@@ -52,17 +53,18 @@ class Review:
         return changed
 
     def audit(self) -> bool:
-        """Search the seams at which vehicles are long unseen, doubted or not. Returns whether an offset has changed.
+        """Search the seams whose vehicles fit poorly, doubted or not. Returns whether an offset has changed.
 
-        There an error of about a headway raises no doubt, for each head finds the tail of the vehicle next to its own.
+        An error of about a headway can raise no doubt, for each head finds the tail of the vehicle next to its own.
         """
-        views, evidence = self._views, self._views["evidence"]
-        for number in np.flatnonzero(views["known"] * evidence["blur"] > evidence["scatter"]).tolist():
-            heads = self._heads(views[number]["changed"][0])
-            quick = (heads[:, 1] == number) & (heads[:, 2] == AT_SEAM) & (heads[:, 3] >= QUICK)
-            places = heads[quick, 0][-_AUDITED_HEADS:]
-            found = search(self._poll(places, False), True) if 2 * len(places) >= _AUDITED_HEADS else None
-            if found and self._change(number, found, float(self._sketches["head"]["t"][places].min())):
+        views, heads = self._views, self._heads(-math.inf)
+        heads = heads[(heads[:, 2] == AT_SEAM) & (heads[:, 3] >= QUICK)]
+        starts = self._sketches["head"]["t"][heads[:, 0]]
+        for number in np.flatnonzero(views["known"]).tolist():
+            own = np.flatnonzero((heads[:, 1] == number) & (starts >= views["changed"][number, 0]))[-_AUDITED_HEADS:]
+            if 2 * len(own) < _AUDITED_HEADS or fit(votes := self._poll(heads[own, 0], False)) > _GOOD_FIT * len(own):
+                continue
+            if (found := search(votes, True)) and self._change(number, found, float(starts[own].min())):
                 return True
         return False
 

@@ -76,6 +76,17 @@ def search_across(tails: Floats, heads: Floats) -> float:
     return float(shifts[best]) if is_clear and abs(shifts[best]) < 0.8 * _LANE else 0.0
 
 
+@kernel
+def fit(votes: Records) -> float:
+    """In nats: how well the present offsets explain the heads."""
+    total, chance = 0.0, ALONE
+    for index in range(len(votes)):
+        chance += odds(votes[index], NO_OFFSET)
+        if index + 1 == len(votes) or votes[index + 1]["head"] != votes[index]["head"]:
+            total, chance = total + math.log(chance / ALONE), ALONE
+    return total
+
+
 def _differ(one: list[float], other: list[float], speed: float, width: float) -> bool:
     ahead = one[ALONG] - other[ALONG] - speed * (one[CLOCK] - other[CLOCK])
     return abs(ahead) > width or abs(one[ACROSS] - other[ACROSS]) > 2.5
