@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
+from benchmarks import faults
 from benchmarks.figures import markdown
 from benchmarks.page import with_parts
 from benchmarks.recordings import SETS, Pairs, Recording, scenes, sets_in, stitched
@@ -139,6 +140,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if are_ours or not folder:  # The pages say nothing of other sets.
         rows = ([result.name, *_cells(result, _COLUMNS["scenes"])] for result in map(judge, scenes()))
         parts["scenes"] = markdown(["Scene", *(f"`{name}`" for name in _COLUMNS["scenes"])], rows)
+        parts["chance"] = faults.table()
         for page in PAGES:
             page.write_text(with_parts(page.read_text("utf-8"), parts), "utf-8")
     print(*parts.values(), sep="\n\n")

@@ -6,10 +6,11 @@ import sys
 
 import pytest
 
-from benchmarks import accuracy
+from benchmarks import accuracy, faults
 from benchmarks.page import with_parts
 from benchmarks.recordings import SETS, read_pairs, read_records, stitched
 from lanestitch.edges.files import open_writer
+from lanestitch.lab.simulation import Fault, Scene
 
 
 def test_every_table_has_its_place_in_a_page_and_every_place_its_table():
@@ -18,7 +19,7 @@ def test_every_table_has_its_place_in_a_page_and_every_place_its_table():
 
     parts = accuracy.tables([accuracy.Result(name, figures(name)) for name in SETS])
     places = [name for page in accuracy.PAGES for name in re.findall(r"<!-- (\w+) -->", page.read_text("utf-8"))]
-    assert sorted(places) == sorted([*parts, "accuracy", "scenes"])
+    assert sorted(places) == sorted([*parts, "accuracy", "scenes", "chance"])
 
 
 def test_only_the_given_parts_of_a_page_change():
@@ -48,3 +49,11 @@ def test_pairs_are_counted_as_the_independent_scorer_counts_them(shared, tmp_pat
     pairs = shared / "bench/real/i24-jam.pairs.csv"
     expected = subprocess.check_output([sys.executable, shared / "tools/pairs.py", tmp_path / "out.jsonl", pairs])
     assert accuracy.score_pairs(found, read_pairs(pairs)) == json.loads(expected)
+
+
+def test_a_fault_is_counted_as_reported_and_a_healthy_road_is_not():
+    road = {"traffic": "stop-and-go", "length": 2400, "duration": 200, "lanes": 2, "rate": 5, "seed": 202}
+    faulty, healthy = (faults.outcome(Scene(**road, faults=own)) for own in ((Fault(clock=1, begin=1600),), ()))
+    assert (faulty.is_reported, healthy.is_reported) == (True, False)
+    assert any(faulty.close)
+    assert not healthy.close
