@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.figures import markdown
+from benchmarks.recordings import trajectories_of
 from lanestitch.lab.evaluation.evaluation import evaluate
 from lanestitch.lab.simulation import Fault, Scene, simulate
 from lanestitch.stream.pipeline import Pipeline
-from lanestitch.stream.records.public import Arrival, Trajectory
 from lanestitch.stream.records.settings import Settings
 
 _FIRST_SEED = 7000  # Choose another once these scenes have been used in tuning.
@@ -64,12 +64,12 @@ class Outcome(NamedTuple):
 
 def outcome(scene: Scene) -> Outcome:
     traffic, pipeline = simulate(scene), Pipeline(Settings())
-    results = [each for record in (traffic.roster, *traffic.fragments) for each in pipeline.accept(Arrival(record))]
-    found = [each for each in (*results, *pipeline.finish()) if isinstance(each, Trajectory)]
+    found = trajectories_of(pipeline, (traffic.roster, *traffic.fragments))
     scored, findings = evaluate(found, truth=traffic.truth).score, pipeline.findings()
     assert scored
     cameras = [each for each in findings if each.kind in ("healthy", "offset") and each.until is None]
-    truths, errors = [each for each in traffic.faults if each.until == max(one.until for one in traffic.faults)], []
+    end = max(each.until for each in traffic.faults)
+    truths, errors = [each for each in traffic.faults if each.until == end], []
     for camera in cameras:
         true = min(truths, key=lambda each: abs(each.begin + each.end - camera.begin - camera.end))
         errors.append((camera.clock - true.clock, camera.along - true.along))
@@ -79,11 +79,11 @@ def outcome(scene: Scene) -> Outcome:
     return Outcome(scored.whole, scored.sure_right or 0.0, any(each.is_fault for each in findings), close)
 
 
-def table(count: int = _SCENES) -> str:
+def table() -> str:
     rows = []
     for number, (name, kind) in enumerate(KINDS.items()):
         outcomes = []
-        for seed in range(first := _FIRST_SEED + 100 * number, first + count):
+        for seed in range(first := _FIRST_SEED + 100 * number, first + _SCENES):
             draw = Draw(seed)
             outcomes.append(outcome(replace(Scene(seed=seed, duration=_DURATION, rate=5, **draw.road()), **kind(draw))))
         whole, close = [each.whole for each in outcomes], [near for each in outcomes for near in each.close]

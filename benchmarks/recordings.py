@@ -83,7 +83,10 @@ def read_pairs(path: Path) -> Pairs:
 
 
 def stitched(records: Iterable[Input], smooth: bool = False) -> list[Trajectory]:
-    pipeline = Pipeline(Settings(smooth=smooth))
+    return trajectories_of(Pipeline(Settings(smooth=smooth)), records)
+
+
+def trajectories_of(pipeline: Pipeline, records: Iterable[Input]) -> list[Trajectory]:
     results = [result for record in records for result in pipeline.accept(Arrival(record))]
     return [result for result in (*results, *pipeline.finish()) if isinstance(result, Trajectory)]
 
